@@ -1,0 +1,1 @@
+"""Recordings in, fitted models out. The name is reserved: nothing is exported yet."""

@@ -1,0 +1,96 @@
+"""Adaptation mechanisms that can be added to a neuron."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from brian2 import get_dimensions
+
+from brianmodels.backends.statements import Definition, parse_equations
+from brianmodels.errors import BrianModelsError, unknown
+from brianmodels.expressions import as_code, needed_for, parse_statements, without_comments
+from brianmodels.model import Model, changed_parameters, frozen_values
+from brianmodels.quantities import with_dimensions
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Adaptation:
+    """A mechanism that turns parameters of a neuron into variables.
+
+    Attributes:
+        equations: Brian2 equations. Where they define a name that is a parameter of the neuron,
+            such as `theta`, the definition takes the parameter's place.
+        on_spike: Statements that run after the neuron's own reset.
+        transient: Variables that are fast dynamics, not something learned. A trained network
+            keeps these running in tests, and holds all the others at their trained values.
+    """
+
+    name: str = field(kw_only=False)
+    equations: str = field(kw_only=False, default="")
+    on_spike: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    initial: Mapping[str, Any] = field(default_factory=dict)
+    transient: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", frozen_values(self.parameters))
+        object.__setattr__(self, "initial", frozen_values(self.initial, strings=True))
+        object.__setattr__(self, "transient", tuple(self.transient))
+        parse_statements(self.on_spike, f"on_spike of {self.name}")
+        definitions = self._definitions
+        for name in self.transient:
+            if name not in definitions:
+                raise unknown(f"transient variable of {self.name}", name, definitions)
+
+    @property
+    def _definitions(self) -> Mapping[str, Definition]:
+        return parse_equations(without_comments(self.equations))
+
+    @property
+    def learned(self) -> tuple[str, ...]:
+        """The variables that a trained network keeps."""
+        lines = self._definitions.values()
+        return tuple(d.name for d in lines if d.is_state and d.name not in self.transient)
+
+    def with_parameters(self, /, **values: Any) -> "Adaptation":
+        return replace(self, parameters=changed_parameters(self.name, self.parameters, values))
+
+    def applied_to(self, neuron: Model) -> Model:
+        """`neuron` with this mechanism. A replaced parameter starts at its old value."""
+        definitions = self._definitions
+        for name in self.parameters.keys() & neuron.parameters.keys():
+            raise BrianModelsError(f"{neuron.name} and {self.name} both have a parameter {name}.")
+        replaced = {n: v for n, v in neuron.parameters.items() if n in definitions}
+        for name, value in replaced.items():
+            if get_dimensions(value) is not definitions[name].dimensions:
+                what = f"{name} of {neuron.name}, which {self.name} redefines,"
+                with_dimensions(value, definitions[name].dimensions, what)
+        kept = {n: v for n, v in neuron.parameters.items() if n not in replaced}
+        starts = {n: v for n, v in replaced.items() if definitions[n].is_state}
+        return replace(
+            neuron,
+            equations=_joined(neuron.equations, self.equations),
+            reset=_joined(neuron.reset, self.on_spike),
+            parameters=kept | dict(self.parameters),
+            initial={**starts, **self.initial, **neuron.initial},
+            bounds={n: limits for n, limits in neuron.bounds.items() if n in kept},
+            presets={},
+        )
+
+    def frozen_on(self, neuron: Model) -> Model:
+        """As `applied_to`, with the learned variables held still."""
+        learned = self.learned
+        lines = [
+            replace(line, kind="parameter", expression="", flags=()) if name in learned else line
+            for name, line in self._definitions.items()
+        ]
+        statements = parse_statements(self.on_spike, "on_spike")
+        running = [*self.transient, *neuron.definitions]
+        changes = [statement for statement in statements if statement.target not in learned]
+        on_spike = as_code(needed_for(running, changes)[0])
+        still = replace(self, equations="\n".join(map(str, lines)), on_spike=on_spike)
+        return still.applied_to(neuron)
+
+
+def _joined(*parts: str) -> str:
+    return without_comments("\n".join(parts))

@@ -1,0 +1,45 @@
+"""A population on Brian2's own targets: numpy, cython and cpp_standalone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from brian2 import Network, Quantity, SpikeMonitor, StateMonitor, TimedArray, second
+
+from brianmodels.backends.isolation import isolated
+from brianmodels.backends.output import Output
+from brianmodels.model import INPUT, Model
+
+
+def run(
+    model: Model,
+    current: np.ndarray,
+    neurons: int,
+    dt: float,
+    record: Sequence[str],
+    backend: str,
+    seed: int,
+) -> Output:
+    shared = current.shape[1] == 1
+    values = np.array(current[:, 0] if shared else current, order="C")
+    with isolated(backend, seed) as device:
+        device.defaultclock.dt = dt * second
+        # Fixed names give the same generated code each time, which Brian2's cache then finds.
+        group = model.neuron_group(neurons, name="population")
+        group.namespace["input_current_"] = TimedArray(
+            Quantity(values, dim=model.definitions[INPUT].dimensions),
+            dt=dt * second,
+            name="input_current_values",
+        )
+        group.run_regularly(
+            f"{INPUT} = input_current_({'t' if shared else 't, i'})", when="before_start", order=-1
+        )
+        spikes = SpikeMonitor(group, name="spikes")
+        traces = [StateMonitor(group, list(record), record=True, name="traces")] if record else []
+        with np.errstate(all="ignore"):  # `simulate` reports divergence by name
+            Network(group, spikes, *traces).run(len(current) * dt * second, namespace={})
+        return Output(
+            spike_steps=np.rint(spikes.t_[:] / dt).astype(np.int64),
+            spike_neurons=np.array(spikes.i[:], dtype=np.int64),
+            traces={name: np.array(getattr(traces[0], name), dtype=float).T for name in record},
+            final_state={name: np.array(getattr(group, name)[:]) for name in model.state_variables},
+        )

@@ -1,0 +1,1 @@
+"""Vectorised C++ generated from a model's statements."""

@@ -1,0 +1,250 @@
+"""A model's strings as plain statements for one time step. Brian2's internals stay in here.
+
+The statements are those that Brian2 itself would run, after its own simplification, so code
+generated from them rounds as Brian2 does.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, NeuronGroup, Quantity, StateUpdateMethod, second
+from brian2.codegen.translation import analyse_identifiers, make_statements
+from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
+from brian2.core.namespace import DEFAULT_UNITS
+from brian2.equations.codestrings import Expression
+from brian2.equations.equations import check_subexpressions, parse_string_equations
+from brian2.equations.unitcheck import check_units_statements
+from brian2.parsing.expressions import is_boolean_expression, parse_expression_dimensions
+
+from brianmodels.backends.isolation import isolated
+from brianmodels.errors import BrianModelsError
+from brianmodels.expressions import Statement, check_expression, needed_for
+from brianmodels.quantities import unit_expression
+
+BUILT_IN_VALUES = {name: float(unit) for name, unit in DEFAULT_UNITS.items()} | {
+    name: float(constant.value) for name, constant in DEFAULT_CONSTANTS.items()
+}
+CLOCK_AND_GROUP_NAMES = {"t", "dt", "t_in_timesteps", "i", "N"}
+REFRACTORY_STATE = {"not_refractory": 1.0, "lastspike": -1e4, "_last_spike_step": -1e18}
+METHODS = ("euler", "exact", "linear", "exponential_euler", "rk2", "rk4", "heun", "milstein")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One line of a model's equations."""
+
+    name: str
+    kind: str  # "differential equation", "subexpression" or "parameter"
+    expression: str
+    dimensions: Any
+    unit: str
+    flags: tuple[str, ...]
+
+    @property
+    def is_state(self) -> bool:
+        return self.kind != "subexpression"
+
+    @property
+    def is_differential(self) -> bool:
+        return self.kind == "differential equation"
+
+    def __str__(self) -> str:
+        left = f"d{self.name}/dt" if self.is_differential else self.name
+        equation = f"{left} = {self.expression}" if self.expression else left
+        return f"{equation} : {self.unit}" + (f" ({', '.join(self.flags)})" if self.flags else "")
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """All that a model's generated code depends on. Parameter values are not part of it."""
+
+    equations: str
+    threshold: str
+    reset: str
+    refractory: str | None
+    initial: str
+    method: str
+    parameter_dimensions: tuple[tuple[str, Any], ...]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One time step: `update` ends by setting `_spiking`, and `reset` runs where that holds.
+
+    Besides `state` and the parameters, statements may read `_step`, `dt`, `i`, `N` and units.
+    """
+
+    state: tuple[str, ...]
+    initial: tuple[Statement, ...]
+    update: tuple[Statement, ...]
+    reset: tuple[Statement, ...]
+
+
+@contextmanager
+def _reported_as(context: str) -> Iterator[None]:
+    """Brian2 reports a bad model through many exception types; users get one."""
+    try:
+        yield
+    except BrianModelsError:
+        raise
+    except Exception as error:
+        raise BrianModelsError(f"{context}: {' '.join(str(error).split())}") from error
+
+
+@lru_cache(maxsize=256)
+def parse_equations(equations: str) -> Mapping[str, Definition]:
+    # Brian2 hands expressions to SymPy while parsing, so they are vetted first.
+    for left, right in re.findall(r"^([^:=\n]*)=([^:]*):", equations, re.MULTILINE):
+        if re.search(r"(?<![<>=!])=(?!=)", right):
+            raise BrianModelsError(f"The equation {left.strip()} lacks its unit, as in ': volt'.")
+        check_expression(" ".join(right.split()), f"the equation {left.strip()}")
+    if stray := re.search(r"[^\w\s.+\-*/%<>=!(),:]", equations, re.ASCII):
+        raise BrianModelsError(f"Cannot read the equations: they hold the character {stray[0]!r}.")
+    if ":" not in equations.rpartition("\n")[2] and equations:
+        raise BrianModelsError("The last equation lacks its unit, as in ': volt'.")
+    with _reported_as("Cannot read the equations"):
+        parsed = parse_string_equations(equations)
+    definitions = {}
+    for name, line in parsed.items():
+        check_name(name)
+        expression = line.expr.code if isinstance(line.expr, Expression) else ""
+        unit = unit_expression(line.dim) if line.var_type == "float" else line.var_type
+        definitions[name] = Definition(
+            name, line.type, expression, line.dim, unit, tuple(line.flags)
+        )
+    return definitions
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that Brian2 would reject, or silently read as something else."""
+    if name in BUILT_IN_VALUES or name in DEFAULT_FUNCTIONS or name in CLOCK_AND_GROUP_NAMES:
+        raise BrianModelsError(f"{name!r} already has a meaning in Brian2. Choose another name.")
+    with _reported_as(f"Cannot use the name {name!r}"):
+        Equations.check_identifier(name)
+
+
+@contextmanager
+def _template_group(dynamics: Dynamics) -> Iterator[Any]:
+    with isolated():
+        group = NeuronGroup(
+            1,
+            dynamics.equations,
+            threshold=dynamics.threshold,
+            reset=dynamics.reset,
+            refractory=dynamics.refractory or False,
+            method=dynamics.method,
+            namespace={name: Quantity(1.0, dim=d) for name, d in dynamics.parameter_dimensions},
+            name="template",
+        )
+        for part in [group, *group.contained_objects]:
+            part._network = "none"  # or Brian2 warns that the group never ran
+        yield group
+
+
+def _variables(group: Any, code: str) -> dict[str, Any]:
+    _, known, external = analyse_identifiers(code, group.variables, recursive=True)
+    names = known | external | group.equations.names | group.equations.identifiers | {"dt"}
+    return dict(group.resolve_all(sorted(names), {}, user_identifiers=set()))
+
+
+@lru_cache(maxsize=256)
+def check_dynamics(dynamics: Dynamics) -> None:
+    """Raise if the strings' units or types do not fit together."""
+    with _reported_as("The equations are not valid"), _template_group(dynamics) as group:
+        group.equations.check_units(group, run_namespace={})
+        check_subexpressions(group, group.equations, {})
+        for what, code in [("reset", dynamics.reset), ("initial state", dynamics.initial)]:
+            with _reported_as(f"The {what} is not valid"):
+                check_units_statements(code, _variables(group, code))
+        with _reported_as("The threshold is not valid"):
+            variables = _variables(group, f"_spiking = {dynamics.threshold}")
+            parse_expression_dimensions(dynamics.threshold, variables)
+            if not is_boolean_expression(dynamics.threshold, variables):
+                raise TypeError(f"{dynamics.threshold!r} is not a condition such as 'v > v_th'.")
+        if dynamics.refractory:
+            with _reported_as("The refractory period is not valid"):
+                _refractory_statements(group, dynamics.refractory)
+
+
+@lru_cache(maxsize=256)
+def integration_code(dynamics: Dynamics) -> str:
+    """The state updater's abstract code. Raises if the method does not suit the equations."""
+    context = f"The method {dynamics.method!r} cannot integrate these equations (try 'euler')"
+    with _reported_as(context), _template_group(dynamics) as group:
+        if not group.equations.diff_eq_names:
+            return ""
+        variables = _variables(group, "")
+        return str(StateUpdateMethod.apply_stateupdater(group.equations, variables, dynamics.method))
+
+
+def _simplified(group: Any, code: str, *, hold_refractory: bool = False) -> list[Statement]:
+    variables = _variables(group, code)
+    scalar, vector = make_statements(code, variables, np.float64)
+    statements = []
+    for line in [*scalar, *vector]:
+        expression = _by_cases(line)
+        if line.op not in ("=", ":="):
+            expression = f"{line.var} {line.op[:-1]} ({expression})"
+        variable = variables.get(line.var)
+        if getattr(variable, "is_integer", False):
+            expression = f"int({expression})"
+        if hold_refractory and getattr(variable, "conditional_write", None) is not None:
+            expression = f"({expression}) if not_refractory else {line.var}"
+        statements.append(Statement(line.var, expression))
+    return statements
+
+
+def _by_cases(line: Any) -> str:
+    """Split on a lone boolean where Brian2 does, which takes exponentials out of the loop."""
+    if (
+        len(line.used_boolean_variables or ()) != 1
+        or np.dtype(line.dtype).kind != "f"
+        or line.complexity_std <= sum(line.complexities.values())
+    ):
+        return str(line.expr)
+    cases = {key[0][1]: case for key, case in line.boolean_simplified_expressions.items()}
+    return f"({cases[True]}) if {line.used_boolean_variables[0]} else ({cases[False]})"
+
+
+def _refractory_statements(group: Any, refractory: str) -> list[Statement]:
+    code = f"_refractory = {refractory}"
+    variables = _variables(group, code)
+    if parse_expression_dimensions(refractory, variables) is second.dim:
+        # Counting steps is Brian2's test without its division, and is exact in float32 too.
+        free = "_step - _last_spike_step >= timestep(_refractory, dt)"
+    elif is_boolean_expression(refractory, variables):
+        free = "not_refractory or not _refractory"
+    else:
+        raise TypeError(f"{refractory!r} is neither a time nor a condition.")
+    return [*_simplified(group, code), Statement("not_refractory", free)]
+
+
+@lru_cache(maxsize=256)
+def step_of(dynamics: Dynamics) -> Step:
+    clock = [Statement("t", "_step * dt"), Statement("t_in_timesteps", "_step")]
+    definitions = parse_equations(dynamics.equations).values()
+    with _template_group(dynamics) as group:
+        update, reset, condition = list(clock), list(clock), dynamics.threshold
+        if group.subexpression_updater is not None:
+            update += _simplified(group, group.subexpression_updater.abstract_code)
+        if dynamics.refractory:
+            update += _refractory_statements(group, dynamics.refractory)
+            condition = f"({condition}) and not_refractory"
+            reset += [
+                Statement("not_refractory", "False"),
+                Statement("lastspike", "t"),
+                Statement("_last_spike_step", "_step"),
+            ]
+        update += _simplified(group, integration_code(dynamics), hold_refractory=True)
+        update += _simplified(group, f"_spiking = {condition}")
+        reset += _simplified(group, dynamics.reset)
+        initial = [*clock, *_simplified(group, dynamics.initial)]
+    declared = [d.name for d in definitions if d.is_state or "constant over dt" in d.flags]
+    read = needed_for([*declared, "_spiking"], update)[1] | needed_for(declared, reset)[1]
+    hidden = [name for name in REFRACTORY_STATE if name in read]
+    return Step((*declared, *hidden), tuple(initial), tuple(update), tuple(reset))

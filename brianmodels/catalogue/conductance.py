@@ -1,0 +1,109 @@
+"""The conductance-based neurons of the unsupervised MNIST network, and their adaptation."""
+
+from dataclasses import replace
+
+from brian2 import Mohm, ms, mV, pA
+
+from brianmodels.adaptation import Adaptation
+from brianmodels.model import Model
+
+_DIEHL_COOK = (
+    "Diehl and Cook (2015), Frontiers in Computational Neuroscience 9:99, "
+    "doi:10.3389/fncom.2015.00099"
+)
+_JEON = "Jeon et al. (2022), Mathematics 10:4191, doi:10.3390/math10224191"
+_CURRENT_INPUT = "The term R*I is added so that a current can drive it; it is zero in the network."
+
+conductance_lif = Model(
+    name="conductance_lif",
+    description="The MNIST network's excitatory neuron, before any adaptation is added",
+    citation=_DIEHL_COOK,
+    # Conductances are multiples of the leak conductance.
+    equations="""
+        drive = g_e*(E_e - v) + R*I : volt
+        dv/dt = (E_L - v + sensitivity*drive + g_i*(E_i - v)) / tau_m : volt (unless refractory)
+        dg_e/dt = -g_e / tau_e : 1
+        dg_i/dt = -g_i / tau_i : 1
+    """,
+    threshold="v > v_th + theta",
+    reset="v = v_reset",
+    refractory="t_ref",
+    parameters={
+        "tau_m": 100 * ms,
+        "R": 100 * Mohm,
+        "E_L": -65 * mV,
+        "E_e": 0 * mV,
+        "E_i": -100 * mV,
+        "tau_e": 1 * ms,
+        "tau_i": 2 * ms,
+        "v_th": -72 * mV,
+        "theta": 20 * mV,
+        "sensitivity": 1,
+        "v_reset": -65 * mV,
+        "t_ref": 5 * ms,
+    },
+    initial={"v": "E_L"},
+    method="euler",
+    bounds={name: (0.001 * ms, None) for name in ("tau_m", "tau_e", "tau_i")}
+    | {"R": (0 * Mohm, None), "t_ref": (0 * ms, None)},
+    amplitude=500 * pA,
+    departures=(_CURRENT_INPUT,),
+)
+
+inhibitory = replace(
+    conductance_lif.with_parameters(
+        tau_m=10 * ms,
+        E_L=-60 * mV,
+        E_i=-85 * mV,
+        v_th=-40 * mV,
+        theta=0 * mV,
+        v_reset=-45 * mV,
+        t_ref=2 * ms,
+    ),
+    name="diehl_cook_inhibitory",
+    description="The MNIST network's inhibitory neuron; it does not adapt",
+    amplitude=220 * pA,
+)
+
+THRESHOLD_ADAPTATION = Adaptation(
+    name="threshold",
+    equations="dtheta/dt = -theta / tau_theta : volt",
+    on_spike="theta += delta_theta",
+    parameters={"delta_theta": 0.05 * mV, "tau_theta": 1e7 * ms},
+)
+
+SENSORY_ADAPTATION = Adaptation(
+    name="sensory",
+    equations="dsensitivity/dt = sensitivity / tau_sensitivity : 1",
+    on_spike="sensitivity *= sensitivity_factor",
+    parameters={"sensitivity_factor": 0.9991, "tau_sensitivity": 4.5e6 * ms},
+)
+
+diehl_cook = replace(
+    THRESHOLD_ADAPTATION.applied_to(conductance_lif),
+    name="diehl_cook",
+    description="Conductance-based neuron whose threshold rises a little at each spike",
+    bounds={**conductance_lif.bounds, "tau_theta": (0.001 * ms, None)},
+    presets={"fast": {"delta_theta": 2 * mV, "tau_theta": 1e4 * ms}},
+)
+
+sensory = replace(
+    SENSORY_ADAPTATION.applied_to(conductance_lif),
+    name="sensory",
+    description="Conductance-based neuron whose sensitivity to input falls at each spike",
+    citation=f"{_JEON}, Eqs. 12-15",
+    bounds={
+        **conductance_lif.bounds,
+        "sensitivity_factor": (0, 1),
+        "tau_sensitivity": (0.001 * ms, None),
+    },
+    presets={"fast": {"sensitivity_factor": 0.9, "tau_sensitivity": 2e3 * ms}},
+    departures=(
+        _CURRENT_INPUT,
+        "The membrane constants are Diehl and Cook's.",
+        "Sensitivity scales the excitatory conductance, not each arriving spike. The two differ "
+        "only for about tau_e after a spike, while the neuron is refractory.",
+    ),
+)
+
+MODELS = [conductance_lif, diehl_cook, inhibitory, sensory]

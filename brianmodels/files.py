@@ -1,0 +1,38 @@
+"""Writing files so that neither a crash nor a second process leaves half of one."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from brianmodels.errors import BrianModelsError
+
+PARTIAL_PREFIX = ".partial-"
+
+
+def cache_folder(purpose: str) -> Path:
+    """Where kernels or downloads are kept. It may not exist yet."""
+    root = os.environ.get("BRIANMODELS_CACHE") or user_cache_path("brianmodels")
+    return Path(root).expanduser() / purpose
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `target` once the block succeeds."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f"{PARTIAL_PREFIX}{secrets.token_hex(6)}{target.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def refuse_existing(target: Path) -> None:
+    if target.exists():
+        raise BrianModelsError(f"{target} exists. Choose another name, or pass --overwrite.")

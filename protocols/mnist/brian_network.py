@@ -1,0 +1,87 @@
+"""A recipe as an ordinary Brian2 `Network`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from brian2 import Clock, Network, Synapses
+
+from brianmodels.errors import BrianModelsError
+from brianmodels.quantities import format_quantity
+from protocols.mnist.recipe import Recipe
+
+
+def brian_network(recipe: Recipe, inputs: Any, weights: np.ndarray, learning: bool = True) -> Any:
+    """The network on the caller's device, fed by `inputs`: any group that spikes.
+
+    Its parts are `network["excitatory"]`, `["inhibitory"]` and `["input_synapses"]`. While it
+    learns, it normalises the weights at the start of each period of presentation and rest.
+
+    Args:
+        weights: Shaped (inputs, neurons). `input_synapses.w` holds them in the same order.
+        learning: If false, the weights and the learned variables of the adaptation stay still.
+    """
+    clock, neurons = inputs.clock, recipe.neurons
+    if not np.isclose(float(clock.dt), float(recipe.dt), rtol=1e-9, atol=0):
+        raise BrianModelsError(
+            f"The inputs step by {format_quantity(clock.dt)}, but the recipe by "
+            f"{format_quantity(recipe.dt)}. Make them with dt=recipe.dt."
+        )
+    if np.shape(weights) != (len(inputs), neurons):
+        raise BrianModelsError(
+            f"The weights must be shaped {(len(inputs), neurons)}, not {np.shape(weights)}."
+        )
+    cell = recipe.learning_neuron if learning else recipe.frozen_neuron
+    cell = replace(cell, equations=f"{cell.equations}\nweight_total : 1")
+    excitatory = cell.neuron_group(neurons, clock=clock, name="excitatory")
+    inhibitory = recipe.inhibitory.neuron_group(neurons, clock=clock, name="inhibitory")
+
+    def synapses(source: Any, target: Any, name: str, **strings: Any) -> Any:
+        return Synapses(source, target, clock=clock, name=name, **strings)
+
+    excite = synapses(excitatory, inhibitory, "excitation", on_pre=f"g_e_post += {recipe.w_excite}")
+    excite.connect(i=np.arange(neurons), j=np.arange(neurons))
+    parts = [inputs, excitatory, inhibitory, excite]
+    if neurons > 1:
+        inhibit = synapses(
+            inhibitory, excitatory, "inhibition", on_pre=f"g_i_post += {recipe.w_inhibit}"
+        )
+        sources, targets = np.nonzero(~np.eye(neurons, dtype=bool))
+        inhibit.connect(i=sources, j=targets)
+        parts.append(inhibit)
+    excitatory.run_regularly(f"g_i = clip(g_i, -inf, {recipe.g_i_max})", when="after_synapses")
+
+    strings = _plastic(recipe) if learning else {"model": "w : 1", "on_pre": "g_e_post += w"}
+    feed = synapses(inputs, excitatory, "input_synapses", **strings)
+    sources, targets = np.indices(np.shape(weights)).reshape(2, -1)
+    feed.connect(i=sources, j=targets)
+    feed.w = np.asarray(weights, dtype=float).ravel()
+    if learning and recipe.weight_norm:
+        _normalise_each_period(feed, recipe)
+    return Network(*parts, feed)
+
+
+def _plastic(recipe: Recipe) -> dict[str, Any]:
+    model = recipe.rule.declarations(("event-driven",))
+    if recipe.weight_norm:
+        model += f"\nweight_total_post = abs(w)**{recipe.norm_order} : 1 (summed)"
+    return {
+        "model": model,
+        "on_pre": f"g_e_post += w\n{recipe.rule.code('on_pre')}",
+        "on_post": recipe.rule.code("on_post") or None,
+        "namespace": dict(recipe.rule.parameters),
+    }
+
+
+def _normalise_each_period(feed: Any, recipe: Recipe) -> None:
+    period = Clock(recipe.period_steps * recipe.dt, name="normalising_clock")
+    # Brian2 would add up all the weights at every step, and has no option for less often.
+    summing = feed.summed_updaters["weight_total_post"]
+    summing._clock, summing.when, summing.order = period, "start", 0
+    norm = "weight_total_post" if recipe.norm_order == 1 else "sqrt(weight_total_post)"
+    feed.run_regularly(
+        f"w *= {recipe.weight_norm} / ({norm} + {recipe.weight_norm}*int(weight_total_post == 0))",
+        clock=period,
+        when="start",
+        order=1,
+    )

@@ -1,0 +1,118 @@
+"""Training and testing on the generated kernel."""
+
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from brianmodels.errors import BrianModelsError
+from protocols.mnist.engine import Batch, Responses, State
+from protocols.mnist.fused.kernel import Kernel
+from protocols.mnist.recipe import Recipe
+
+
+def _batch_size(recipe: Recipe, inputs: int) -> int:
+    """Enough images for a fraction of a second, after which Python looks for Ctrl-C."""
+    work = max(recipe.neurons, 400) * recipe.period_steps * max(inputs / 784, 1)
+    return max(int(2e9 // work) // 2, 1)
+
+
+class FusedLearner:
+    def __init__(
+        self, recipe: Recipe, weights: np.ndarray, threads: int = 1, precision: str = "float32"
+    ) -> None:
+        self._kernel = Kernel(recipe, len(weights), precision, learning=True)
+        self._threads = threads
+        self._state = self._kernel.resting_state({}) | {"weights": self._kernel.tiled(weights)}
+        self.batch_size = _batch_size(recipe, len(weights))
+
+    @property
+    def totals(self) -> np.ndarray:
+        return self._state["totals"]
+
+    def learn(self, batch: Batch) -> None:
+        self._kernel.show(self._state, batch, self._threads)
+
+    def replay(self, input_spikes: np.ndarray) -> np.ndarray:
+        """Learn from given spikes, (showings, steps, inputs), and return (showings, steps, neurons)."""
+        recipe = self._kernel.recipe
+        shape = (recipe.period_steps, self._kernel.inputs)
+        if input_spikes.shape[1:] != shape:
+            raise BrianModelsError(f"Each showing must be shaped {shape}: steps by inputs.")
+        given = np.ascontiguousarray(input_spikes, bool)
+        raster = np.zeros((len(given), recipe.period_steps, recipe.neurons), bool)
+        arrays = self._state | {"given_input": given, "raster": raster}
+        self._kernel.call(arrays, len(given), self._threads)
+        return raster
+
+    def diverged(self) -> list[str]:
+        with np.errstate(all="ignore"):
+            sums = {"the weights": self._state["weights"].sum()}
+            sums |= {name.partition(".")[2]: row.sum() for name, row in self._rows().items()}
+        names = (name.partition("__")[0] for name, total in sums.items() if not np.isfinite(total))
+        return list(dict.fromkeys(names))
+
+    def weights(self) -> np.ndarray:
+        return self._kernel.untiled(self._state["weights"])
+
+    def adaptation(self) -> dict[str, np.ndarray]:
+        code = self._kernel.excitatory
+        rows = dict(zip(code.state, self._state["excitatory"].astype(float), strict=True))
+        rows |= {name: rows[f"{name}__base"] + rows[f"{name}__drift"] for name in code.split}
+        return {name: rows[name] for name in self._kernel.recipe.adaptation.learned}
+
+    def state(self) -> State:
+        return {name: array.copy() for name, array in self._named().items()} | {
+            "weights": self.weights()
+        }
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        for name, array in self._named().items():
+            array[...] = state[name].reshape(array.shape)
+        self._state["weights"] = self._kernel.tiled(state["weights"])
+
+    def _named(self) -> State:
+        return self._rows() | {n: self._state[n] for n in ("pre_steps", "active", "totals")}
+
+    def _rows(self) -> State:
+        """Views of the state by variable, so that a checkpoint does not depend on their order."""
+        kernel = self._kernel
+        assert kernel.rule is not None
+        names = {"excitatory": kernel.excitatory.state, "inhibitory": kernel.inhibitory.state}
+        names |= {"pre": kernel.rule.pre, "post": kernel.rule.post}
+        return {
+            f"{group}.{name}": row
+            for group, variables in names.items()
+            for name, row in zip(variables, self._state[group], strict=True)
+        }
+
+
+class FusedResponder:
+    def __init__(
+        self,
+        recipe: Recipe,
+        weights: np.ndarray,
+        adaptation: Mapping[str, np.ndarray],
+        threads: int = 1,
+        precision: str = "float32",
+    ) -> None:
+        self._kernel = Kernel(recipe, len(weights), precision, learning=False)
+        self._threads = threads
+        self._state = self._kernel.resting_state(adaptation)
+        self._state["weights"] = self._kernel.tiled(weights)
+        self.batch_size = _batch_size(recipe, len(weights)) * threads
+
+    def respond(self, batch: Batch) -> Responses:
+        counts = np.zeros((len(batch.pixels), self._kernel.recipe.neurons), np.int32)
+        totals = np.zeros((self._threads, 3), np.int64)
+
+        # Images are independent here, so each thread takes its own.
+        def respond_to_share(pixels: np.ndarray, seeds: np.ndarray, *outputs: np.ndarray) -> None:
+            more = dict(zip(("counts", "totals"), outputs, strict=True))
+            self._kernel.show(self._state, Batch(pixels, seeds), 1, **more)
+
+        shares = [np.array_split(array, self._threads) for array in (*batch, counts, totals)]
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(respond_to_share, *shares))
+        _, showings, spikes = totals.sum(axis=0).tolist()
+        return Responses(counts, spikes, showings)

@@ -1,0 +1,130 @@
+"""Generating, loading and calling the network's kernel."""
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from brianmodels.backends.fused.compiler import load_kernel
+from brianmodels.backends.fused.neuron import constant_values, initial_state
+from brianmodels.backends.fused.translator import render
+from brianmodels.errors import unknown
+from brianmodels.model import Model
+from protocols.mnist.engine import Batch
+from protocols.mnist.fused.cells import (
+    INCREMENTAL_METHODS,
+    CellCode,
+    slow_variables,
+)
+from protocols.mnist.fused.rule import RuleCode
+from protocols.mnist.recipe import Recipe
+
+FLAGS = ("-ffp-contract=fast",)
+PRECISIONS = {"float32": "float", "float64": "double"}
+
+_COUNTS = ("inputs", "neurons", "threads", "presentation_steps", "period_steps")
+_COUNTS += ("min_spikes", "max_showings", "norm_order", "images")
+_NUMBERS = ("dt", "retry_gain", "weight_norm", "w_excite", "w_inhibit", "g_i_max")
+_ARRAYS = ("excitatory_constants", "inhibitory_constants", "rule_constants")
+_ARRAYS += ("weights", "excitatory", "inhibitory", "pre", "pre_steps", "post", "active", "totals")
+_ARRAYS += ("pixels", "gains", "seeds", "counts", "given_input", "raster")
+
+
+class _Job(ctypes.Structure):
+    """Mirrors templates/job.hpp."""
+
+    _fields_ = [
+        *((name, ctypes.c_int64) for name in _COUNTS),
+        *((name, ctypes.c_double) for name in _NUMBERS),
+        *((name, ctypes.c_void_p) for name in _ARRAYS),
+    ]
+
+
+class Kernel:
+    """The compiled network of one recipe. It holds no state: callers pass theirs in."""
+
+    def __init__(self, recipe: Recipe, inputs: int, precision: str, *, learning: bool) -> None:
+        if precision not in PRECISIONS:
+            raise unknown("precision", precision, PRECISIONS)
+        self.recipe, self.inputs = recipe, inputs
+        self.neuron = recipe.learning_neuron if learning else recipe.frozen_neuron
+        slow = slow_variables(self.neuron)
+        if slow and self.neuron.method not in INCREMENTAL_METHODS:
+            precision = "float64"
+        self.dtype = np.dtype(precision)
+        self.excitatory = CellCode(self.neuron, slow if precision == "float32" else [])
+        self.inhibitory = CellCode(recipe.inhibitory, [])
+        self.rule = RuleCode(recipe.rule) if learning else None
+        self.source = render(
+            "network.cpp",
+            __package__,
+            real=PRECISIONS[precision],
+            excitatory=self.excitatory,
+            inhibitory=self.inhibitory,
+            rule=self.rule,
+        )
+        self._library = load_kernel(self.source, FLAGS)
+        self._tile_width = int(self._library.tile_width())
+        self._constants = {
+            "excitatory_constants": self._table(self.excitatory, self.neuron),
+            "inhibitory_constants": self._table(self.inhibitory, recipe.inhibitory),
+        }
+        if self.rule:
+            values = constant_values(recipe.rule.parameters, 1, float(recipe.dt))
+            self._constants["rule_constants"] = self.rule.translator.table(values)
+
+    def _table(self, code: CellCode, model: Model) -> np.ndarray:
+        dt = float(self.recipe.dt)
+        start = initial_state(model, self.recipe.neurons, dt)
+        fixed = {name: start[name][0] for name in code.fixed}
+        return code.translator.table(constant_values(model.parameters, self.recipe.neurons, dt) | fixed)
+
+    def resting_state(self, adaptation: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Every array but the weights, as at time zero, with these learned variables."""
+        neurons, dt = self.recipe.neurons, float(self.recipe.dt)
+        excitatory = initial_state(self.neuron, neurons, dt) | dict(adaptation)
+        for name in self.excitatory.split:
+            base = excitatory[f"{name}__base"] = excitatory[name].astype(self.dtype)
+            excitatory[f"{name}__drift"] = excitatory[name] - base
+        inhibitory = initial_state(self.recipe.inhibitory, neurons, dt)
+        return {
+            "excitatory": np.array([excitatory[n] for n in self.excitatory.state], self.dtype),
+            "inhibitory": np.array([inhibitory[n] for n in self.inhibitory.state], self.dtype),
+            "pre": np.zeros((len(self.rule.pre) if self.rule else 0, self.inputs), self.dtype),
+            "pre_steps": np.zeros(self.inputs, self.dtype),
+            "post": np.zeros((len(self.rule.post) if self.rule else 0, neurons), self.dtype),
+            "active": np.ones(neurons, np.uint8),
+            "totals": np.zeros(3, np.int64),
+        }
+
+    def tiled(self, weights: np.ndarray) -> np.ndarray:
+        """Weights of (inputs, neurons) as aligned (tiles, inputs, neurons in a tile)."""
+        width = self._tile_width
+        shape = (-(-self.recipe.neurons // width), self.inputs, width)
+        size = int(np.prod(shape)) * self.dtype.itemsize
+        memory = np.zeros(size + 64, np.uint8)
+        tiles = memory[-memory.ctypes.data % 64 :][:size].view(self.dtype).reshape(shape)
+        for index, tile in enumerate(tiles):
+            columns = weights[:, index * width : (index + 1) * width]
+            tile[:, : columns.shape[1]] = columns
+        return tiles
+
+    def untiled(self, tiles: np.ndarray) -> np.ndarray:
+        return np.hstack(list(tiles))[:, : self.recipe.neurons]
+
+    def show(self, state: Mapping[str, np.ndarray], batch: Batch, threads: int, **more: Any) -> None:
+        pixels = np.ascontiguousarray(batch.pixels, np.uint8)
+        images = {"pixels": pixels, "gains": self.recipe.input_gains(pixels)}
+        images["seeds"] = np.ascontiguousarray(batch.seeds, np.uint64)
+        self.call({**state, **images, **more}, len(pixels), threads)
+
+    def call(self, arrays: Mapping[str, np.ndarray], images: int, threads: int) -> None:
+        own = {"inputs": self.inputs, "images": images, "threads": threads}
+        job = _Job(
+            **{name: own[name] if name in own else getattr(self.recipe, name) for name in _COUNTS},
+            **{name: float(getattr(self.recipe, name)) for name in _NUMBERS},
+            **{name: array.ctypes.data for name, array in {**self._constants, **arrays}.items()},
+        )
+        if self._library.run_network(ctypes.byref(job)) != 0:
+            raise MemoryError("The network's kernel ran out of memory or could not start a thread.")

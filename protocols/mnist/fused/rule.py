@@ -1,0 +1,73 @@
+"""A learning rule as C++, with each trace kept once per input or per neuron, not per synapse."""
+
+import re
+from collections.abc import Sequence
+
+from brianmodels.backends.fused.translator import Translator, refusal, slots
+from brianmodels.backends.statements import BUILT_IN_VALUES, step_of
+from brianmodels.expressions import Statement, needed_for
+from brianmodels.model import INPUT
+from protocols.mnist.plasticity import WEIGHT, STDPRule
+
+
+class RuleCode:
+    """What templates/rule.hpp needs. `pre` and `post` name the traces of each side."""
+
+    def __init__(self, rule: STDPRule) -> None:
+        step = step_of(rule.as_model("on_pre").dynamics)
+        decay, on_pre = step.update, step.reset
+        on_post = step_of(rule.as_model("on_post").dynamics).reset
+        variables = [name for name in step.state if name not in (WEIGHT, INPUT)]
+        if WEIGHT in _targets(decay):
+            raise refusal(f"the equation for {WEIGHT}", "weights may change only at spikes")
+
+        # A variable that is always set before it is read is only a helper.
+        read = {name for code in (on_pre, on_post) for name in _inputs(variables, code)}
+        traces = _with_their_sources(read & set(variables), variables, decay)
+        self.pre = _with_their_sources(set(traces) & _targets(on_pre), variables, decay)
+        self.post = [name for name in traces if name not in self.pre]
+        for name in set(self.pre) & _targets(on_post):
+            raise _per_synapse(name, "both on_pre and on_post change it")
+        for side, code in [(self.pre, on_pre), (self.post, on_post)]:
+            for name in side:
+                sources = needed_for([name], [*decay, *code])[1] & {*traces, WEIGHT}
+                for source in sorted(sources - set(side)):
+                    raise _per_synapse(name, f"it depends on {source}")
+        for code in (decay, on_pre, on_post):
+            for name in sorted(_inputs(variables, code) & {"_step", "i", "N", INPUT}):
+                raise refusal("t" if name == "_step" else name, "a rule has only traces and w")
+
+        self.translator = Translator({*rule.parameters, *BUILT_IN_VALUES, "dt"})
+        body = self.translator.body
+        pre, post, weight = slots("pre", self.pre), slots("post", self.post), {WEIGHT: "w"}
+        catch_up = [Statement("_elapsed", "_steps * dt")]
+        catch_up += [Statement(t, re.sub(r"\bdt\b", "_elapsed", e)) for t, e in decay]
+        self.age_pre = body(catch_up, pre | {"_steps": "steps"}, pre)
+        self.step_post = body(decay, post, post)
+        self.mark_pre = body(on_pre, pre, pre)
+        self.mark_post = body(on_post, post, post, only_where="spiking")
+        self.weight_on_pre = body(on_pre, pre | post | weight, weight)
+        self.weight_on_post = body(on_post, pre | post | weight, weight)
+        self.on_pre_changes_weight = WEIGHT in _targets(on_pre)
+        self.on_pre_reads_pre = bool(needed_for([WEIGHT], on_pre)[1] & set(self.pre))
+
+
+def _targets(code: Sequence[Statement]) -> set[str]:
+    return {statement.target for statement in code}
+
+
+def _inputs(variables: Sequence[str], code: Sequence[Statement]) -> set[str]:
+    """What `code` reads in order to set the weight or any of `variables`."""
+    return needed_for(_targets(code) & {WEIGHT, *variables}, code)[1]
+
+
+def _with_their_sources(
+    names: set[str], variables: Sequence[str], decay: Sequence[Statement]
+) -> list[str]:
+    """`names`, and the variables that their equations are coupled to."""
+    coupled = needed_for(names, decay)[1] | names
+    return [name for name in variables if name in coupled]
+
+
+def _per_synapse(name: str, why: str) -> Exception:
+    return refusal(f"the trace {name}", f"{why}, so each synapse would need its own")

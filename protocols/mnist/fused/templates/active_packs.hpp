@@ -1,0 +1,264 @@
+// Active neurons fired lately, or are about to. They are gathered into packs of their own, with
+// their weights and inhibitory partners, and only they spike and learn.
+class ActivePacks {
+ public:
+  struct Spike { int step, neuron; };
+  std::vector<Spike> spikes;  // of this showing
+
+  explicit ActivePacks(const Job& job)
+      : job_(job),
+        e_(job.excitatory_constants),
+        i_(job.inhibitory_constants),
+        r_(job.rule_constants),
+        traces_(job),
+        saved_traces_(job),
+        column_((job.inputs + LANES - 1) / LANES) {}
+
+  template <class Source>
+  void admit(int neuron, Source excitatory, const real* column) {
+    while (first_free_ < members_.size() && members_[first_free_] >= 0) ++first_free_;
+    if (first_free_ == members_.size()) resize(cells_.size() + 1);
+    const int slot = first_free_, lane = slot % LANES;
+    members_[slot] = neuron;
+    Cells& cells = cells_[slot / LANES];
+    cells.occupied[lane] = -1;
+    for (int k = 0; k < Excitatory::VARIABLES; ++k) cells.e[k][lane] = excitatory(k);
+    for (int k = 0; k < Inhibitory::VARIABLES; ++k) cells.i[k][lane] = job_.inhibitory[k * job_.neurons + neuron];
+    for (int k = 0; k < Rule::POST_TRACES; ++k) cells.post[k][lane] = job_.post[k * job_.neurons + neuron];
+    real* const own = weights_of(slot);
+    for (int64_t input = 0; input < job_.inputs; ++input) own[input * LANES] = column[input * TILE_WIDTH];
+  }
+
+  // Runs a window, and writes what its inhibitory spikes add to g_i. `undo` takes it back.
+  void attempt(const Window& window, real* inhibition) {
+    saved_cells_ = cells_;
+    if (Rule::PRE_TRACES) saved_traces_ = traces_;
+    saved_spikes_ = spikes.size();
+    saved_column_slots_.clear();
+    saved_columns_.clear();
+    row_count_ = 0;
+    const int32_t* const starts = window.input->starts.data();
+    if (Rule::ON_PRE_CHANGES_WEIGHT)
+      saved_rows_.resize(std::max(saved_rows_.size(), (starts[window.end] - starts[window.begin]) * cells_.size()));
+    for (int step = window.begin; step < window.end; ++step)
+      inhibition[step] = advance(step, window.input->inputs.data() + starts[step], starts[step + 1] - starts[step]);
+  }
+
+  void undo(const Window& window) {
+    size_t row = row_count_;
+    auto restore_rows_after = [&](size_t kept) {
+      for (; row > kept; --row) {
+        const int input = window.input->inputs[window.input->starts[window.begin] + (row - 1) / cells_.size()];
+        weights_[(row - 1) % cells_.size() * job_.inputs + input] = saved_rows_[row - 1];
+      }
+    };
+    for (size_t n = saved_column_slots_.size(); n--;) {
+      restore_rows_after(saved_column_slots_[n].rows_before);
+      scatter((const real*)&saved_columns_[n * column_.size()], saved_column_slots_[n].slot);
+    }
+    restore_rows_after(0);
+    cells_ = saved_cells_;
+    if (Rule::PRE_TRACES) traces_ = saved_traces_;
+    spikes.resize(saved_spikes_);
+  }
+
+  void normalise() {
+    if (job_.weight_norm == 0) return;
+    for (size_t p = 0; p < cells_.size(); ++p) {
+      pack* const rows = &weights_[p * job_.inputs];
+      pack total = {};
+      for (int64_t k = 0; k < job_.inputs; ++k) total += job_.norm_order == 1 ? brian_abs(rows[k]) : rows[k] * rows[k];
+      if (job_.norm_order == 2) total = brian_sqrt(total);
+      const pack factor = select(total > 0, real(job_.weight_norm) / total, broadcast(1));
+      for (int64_t k = 0; k < job_.inputs; ++k) rows[k] *= factor;
+    }
+  }
+
+  // Hands back to `quiet` each neuron that the full step would treat just as the quiet one does.
+  void release_settled(QuietTiles& quiet) {
+    for (size_t p = 0; p < cells_.size(); ++p) {
+      const mask settled = settled_in(p);
+      for (int lane = 0; lane < LANES; ++lane) {
+        if (!settled[lane]) continue;
+        const int slot = p * LANES + lane, neuron = members_[slot];
+        for (int k = 0; k < Rule::POST_TRACES; ++k) cells_[p].post[k][lane] = 0;
+        if (LEARNING) save(slot, quiet);
+        quiet.admit(neuron, [&](int k) { return real(cells_[p].e[k][lane]); });
+        vacate(slot);
+      }
+    }
+    size_t packs = cells_.size();
+    while (packs && !any(cells_[packs - 1].occupied)) --packs;
+    resize(packs);
+  }
+
+  void carry(pack steps) {
+    for (Cells& cells : cells_) {
+      Excitatory::carry(cells.e, e_, steps);
+      Inhibitory::carry(cells.i, i_, steps);
+    }
+    traces_.carry(steps);
+  }
+
+  void save(const QuietTiles& quiet) {
+    for (size_t slot = 0; slot < members_.size(); ++slot)
+      if (members_[slot] >= 0) save(slot, quiet);
+    traces_.save(job_);
+  }
+
+  // For a network that does not learn, so that the weights of these members still stand.
+  void copy_state_of(const ActivePacks& other) {
+    cells_ = other.cells_;
+    members_ = other.members_;
+    first_free_ = 0;
+  }
+
+ private:
+  struct Cells {
+    pack e[Excitatory::VARIABLES], i[Inhibitory::VARIABLES], post[POST_SLOTS];
+    mask occupied, e_spiking, i_spiking;
+  };
+
+  // One step, in the order of Brian2's schedule. Returns what quiet neurons get added to g_i.
+  INLINE real advance(int step, const int32_t* inputs, int input_count) {
+    const pack now = broadcast(step);
+    mask spiking = {};
+    for (Cells& cells : cells_) {
+      cells.e_spiking = Excitatory::advance(cells.e, e_, now) & cells.occupied;
+      cells.i_spiking = Inhibitory::advance(cells.i, i_, now) & cells.occupied;
+      Rule::step_post(cells.post, r_);
+      spiking |= cells.e_spiking | cells.i_spiking;
+    }
+    for (int n = 0; n < input_count; ++n) {
+      pack pre[PRE_SLOTS];
+      if (Rule::PRE_TRACES) traces_.spike(inputs[n], now, pre, r_);
+      pack* w = weights_.data() + inputs[n];
+      for (Cells& cells : cells_) {
+        cells.e[Excitatory::G_E] += *w;
+        if (Rule::ON_PRE_CHANGES_WEIGHT) {
+          saved_rows_[row_count_++] = *w;
+          Rule::weight_on_pre(*w, pre, cells.post, r_);
+        }
+        w += job_.inputs;
+      }
+    }
+    return any(spiking) ? deliver_spikes(step) : 0;
+  }
+
+  __attribute__((noinline)) real deliver_spikes(int step) {
+    const pack now = broadcast(step), g_i_max = broadcast(job_.g_i_max);
+    real inhibitory_spikes = 0;
+    for (const Cells& cells : cells_)
+      for (int lane = 0; lane < LANES; ++lane) inhibitory_spikes += cells.i_spiking[lane] != 0;
+    for (size_t p = 0; p < cells_.size(); ++p) {
+      Cells& cells = cells_[p];
+      const pack from_others = inhibitory_spikes - as_number(cells.i_spiking);
+      const pack g_i = cells.e[Excitatory::G_I] + from_others * real(job_.w_inhibit);
+      cells.e[Excitatory::G_I] = select(g_i_max < g_i, g_i_max, g_i);
+      cells.i[Inhibitory::G_E] += as_number(cells.e_spiking) * real(job_.w_excite);
+      for (int lane = 0; lane < LANES; ++lane) {
+        if (!cells.e_spiking[lane]) continue;
+        spikes.push_back({step, members_[p * LANES + lane]});
+        if (LEARNING) learn_from_spike(p * LANES + lane, now);
+      }
+      Rule::mark_post(cells.post, cells.e_spiking, r_);
+      Excitatory::reset(cells.e, e_, now, cells.e_spiking);
+      Inhibitory::reset(cells.i, i_, now, cells.i_spiking);
+    }
+    return inhibitory_spikes * real(job_.w_inhibit);
+  }
+
+  // Here the lanes of a pack are inputs of one neuron.
+  void learn_from_spike(int slot, pack now) {
+    real* const column = (real*)column_.data();
+    const real* const own = weights_of(slot);
+    for (int64_t input = 0; input < job_.inputs; ++input) column[input] = own[input * LANES];
+    saved_column_slots_.push_back({slot, row_count_});
+    saved_columns_.insert(saved_columns_.end(), column_.begin(), column_.end());
+    pack pre[PRE_SLOTS], post[POST_SLOTS];
+    for (int k = 0; k < Rule::POST_TRACES; ++k) post[k] = broadcast(cells_[slot / LANES].post[k][slot % LANES]);
+    for (size_t index = 0; index < column_.size(); ++index) {
+      traces_.read(index, now, pre, r_);
+      Rule::weight_on_post(column_[index], pre, post, r_);
+    }
+    scatter(column, slot);
+  }
+
+  mask settled_in(size_t p) const {
+    const Cells& cells = cells_[p];
+    const pack start = {};
+    mask settled = cells.occupied & Excitatory::is_free(cells.e, e_, start) & Inhibitory::is_free(cells.i, i_, start);
+    Cells later = cells;
+    Inhibitory::advance(later.i, i_, start);
+    for (int k = 0; k < Inhibitory::VARIABLES; ++k) settled &= later.i[k] == cells.i[k];
+
+    // Traces must have faded to rounding error, beside what one spike gives, and stay at zero.
+    constexpr real FADED = SINGLE ? 1e-5 : 1e-13;
+    pack zero[POST_SLOTS] = {}, stepped[POST_SLOTS] = {}, marked[POST_SLOTS] = {}, pre[PRE_SLOTS] = {};
+    Rule::step_post(stepped, r_);
+    Rule::mark_post(marked, ~mask{}, r_);
+    for (int k = 0; k < Rule::POST_TRACES; ++k)
+      settled &= (stepped[k] == 0) & (brian_abs(cells.post[k]) <= FADED * brian_abs(marked[k]));
+
+    // With no trace left, an input spike must leave each weight as it is.
+    if (Rule::ON_PRE_READS_PRE) return mask{};
+    if (Rule::ON_PRE_CHANGES_WEIGHT && any(settled))
+      for (int64_t input = 0; input < job_.inputs; ++input) {
+        pack w = weights_[p * job_.inputs + input];
+        Rule::weight_on_pre(w, pre, zero, r_);
+        settled &= w == weights_[p * job_.inputs + input];
+      }
+    return settled;
+  }
+
+  void save(int slot, const QuietTiles& quiet) {
+    const int neuron = members_[slot], lane = slot % LANES;
+    const Cells& cells = cells_[slot / LANES];
+    for (int k = 0; k < Excitatory::VARIABLES; ++k) job_.excitatory[k * job_.neurons + neuron] = cells.e[k][lane];
+    for (int k = 0; k < Inhibitory::VARIABLES; ++k) job_.inhibitory[k * job_.neurons + neuron] = cells.i[k][lane];
+    for (int k = 0; k < Rule::POST_TRACES; ++k) job_.post[k * job_.neurons + neuron] = cells.post[k][lane];
+    real* const column = quiet.column(neuron);
+    const real* const own = weights_of(slot);
+    for (int64_t input = 0; input < job_.inputs; ++input) column[input * TILE_WIDTH] = own[input * LANES];
+  }
+
+  void vacate(size_t slot) {
+    members_[slot] = -1;
+    cells_[slot / LANES].occupied[slot % LANES] = 0;
+    first_free_ = std::min(first_free_, slot);
+  }
+
+  void resize(size_t packs) {
+    cells_.resize(packs);
+    members_.resize(packs * LANES, -1);
+    weights_.resize(std::max(weights_.size(), packs * job_.inputs));
+    first_free_ = std::min(first_free_, members_.size());
+  }
+
+  real* weights_of(int slot) { return (real*)&weights_[slot / LANES * job_.inputs] + slot % LANES; }
+
+  void scatter(const real* column, int slot) {
+    real* const own = weights_of(slot);
+    for (int64_t input = 0; input < job_.inputs; ++input) own[input * LANES] = column[input];
+  }
+
+  const Job& job_;
+  const Constants<Excitatory::CONSTANTS> e_;
+  const Constants<Inhibitory::CONSTANTS> i_;
+  const Constants<Rule::CONSTANTS> r_;
+  std::vector<Cells> cells_;
+  std::vector<pack> weights_;  // [pack][input]
+  std::vector<int> members_;   // [slot], the neuron or -1
+  size_t first_free_ = 0;
+  InputTraces traces_;
+
+  // What `undo` needs.
+  struct SavedColumn { int slot; size_t rows_before; };
+  std::vector<Cells> saved_cells_;
+  InputTraces saved_traces_;
+  size_t saved_spikes_ = 0, row_count_ = 0;
+  std::vector<pack> saved_rows_, saved_columns_;
+  std::vector<SavedColumn> saved_column_slots_;
+
+  std::vector<pack> column_;
+};

@@ -1,0 +1,151 @@
+{% include "pack.hpp" %}
+
+#include <atomic>
+#include <functional>
+#include <numeric>
+#include <optional>
+#include <thread>
+#include <vector>
+
+// Several kernels live in one process, so none of these names may be shared between them.
+namespace {
+{% for part in ["job", "cells", "rule", "input_spikes", "team", "quiet_tiles", "input_traces", "active_packs"] %}
+{% include part ~ ".hpp" %}
+
+{% endfor %}
+
+// Time advances in windows. The active neurons run first, and give the inhibition for the quiet
+// ones. If a quiet neuron then reaches its threshold, it becomes active and the window runs again.
+// The result is that of stepping every neuron in turn, whatever the windows and threads.
+class Network {
+ public:
+  explicit Network(const Job& job)
+      : job_(job),
+        quiet_(job),
+        active_(job),
+        input_(job),
+        inhibition_(job.period_steps),
+        crossings_(std::clamp<int64_t>(quiet_.count / MIN_TILES_PER_THREAD, 1, job.threads)),
+        team_(crossings_.size(), [this](int member) {
+          const int64_t tiles = quiet_.count, members = crossings_.size();
+          quiet_.attempt(tiles * member / members, tiles * (member + 1) / members, window_, crossings_[member]);
+        }) {
+    for (int neuron = 0; neuron < job.neurons; ++neuron) {
+      quiet_.admit(neuron, [&](int k) { return job.excitatory[k * job.neurons + neuron]; });
+      if (job.active[neuron]) activate(neuron);
+    }
+  }
+
+  void run() {
+    if constexpr (LEARNING) {
+      for (int64_t image = 0; image < job_.images; ++image) job_.given_input ? replay(image) : show(image);
+      save();
+    } else {
+      active_.release_settled(quiet_);
+      resting_quiet_.emplace(quiet_);
+      resting_active_.emplace(active_);
+      for (int64_t image = 0; image < job_.images; ++image) show(image);
+    }
+    job_.totals[0] += job_.images;
+  }
+
+ private:
+  static constexpr int WINDOW_STEPS = 32, MIN_TILES_PER_THREAD = 4;
+
+  void show(int64_t image) {
+    for (int retry = 0; retry < job_.max_showings; ++retry) {
+      const double gain = job_.gains[image] * (1 + retry * job_.retry_gain);
+      input_.draw(job_.pixels + image * job_.inputs, gain, mixed(job_.seeds[image]) + retry);
+      run_showing();
+      const auto during = [&](const ActivePacks::Spike& spike) { return spike.step < job_.presentation_steps; };
+      if (std::count_if(active_.spikes.begin(), active_.spikes.end(), during) >= job_.min_spikes) break;
+    }
+    if (job_.counts)
+      for (const auto& spike : active_.spikes) ++job_.counts[image * job_.neurons + spike.neuron];
+  }
+
+  void replay(int64_t showing) {
+    input_.take(job_.given_input + showing * job_.period_steps * job_.inputs);
+    run_showing();
+    for (const auto& spike : active_.spikes)
+      job_.raster[(showing * job_.period_steps + spike.step) * job_.neurons + spike.neuron] = true;
+  }
+
+  void run_showing() {
+    active_.spikes.clear();
+    if constexpr (LEARNING) {
+      active_.normalise();
+      active_.release_settled(quiet_);
+      run_steps(job_.period_steps);
+      active_.carry(broadcast(job_.period_steps));
+      quiet_.carry(broadcast(job_.period_steps));
+    } else {
+      quiet_.copy_state_of(*resting_quiet_);
+      active_.copy_state_of(*resting_active_);
+      run_steps(job_.presentation_steps);
+    }
+    job_.totals[1] += 1;
+    job_.totals[2] += active_.spikes.size();
+  }
+
+  void run_steps(int steps) {
+    for (int begin = 0; begin < steps;) {
+      // With no input left, a quiet neuron is unlikely to fire.
+      const bool resting = size_t(input_.starts[begin]) == input_.inputs.size();
+      window_ = {begin, std::min(begin + WINDOW_STEPS * (resting ? 16 : 1), steps), &input_, inhibition_.data()};
+      active_.attempt(window_, inhibition_.data());
+      team_.run();
+      int first_crossing = window_.end;
+      for (const Crossing& crossing : crossings_) first_crossing = std::min(first_crossing, crossing.step);
+      if (first_crossing == window_.end) {
+        quiet_.commit();
+        begin = window_.end;
+        continue;
+      }
+      active_.undo(window_);
+      for (const Crossing& crossing : crossings_)
+        if (crossing.step == first_crossing)
+          for (int neuron : crossing.neurons) activate(neuron);
+    }
+  }
+
+  void activate(int neuron) {
+    active_.admit(neuron, [&](int k) { return quiet_.get(neuron, k); }, quiet_.column(neuron));
+    quiet_.vacate(neuron);
+  }
+
+  void save() {
+    active_.save(quiet_);
+    for (int neuron = 0; neuron < job_.neurons; ++neuron) {
+      job_.active[neuron] = !quiet_.holds(neuron);
+      for (int k = 0; quiet_.holds(neuron) && k < Excitatory::VARIABLES; ++k)
+        job_.excitatory[k * job_.neurons + neuron] = quiet_.get(neuron, k);
+    }
+  }
+
+  const Job& job_;
+  QuietTiles quiet_;
+  ActivePacks active_;
+  std::optional<QuietTiles> resting_quiet_;
+  std::optional<ActivePacks> resting_active_;
+  InputSpikes input_;
+  std::vector<real> inhibition_;
+  Window window_;
+  std::vector<Crossing> crossings_;
+  Team team_;
+};
+
+}  // namespace
+
+extern "C" int tile_width() { return TILE_WIDTH; }
+
+// Returns 0, or 1 if the system refused memory or a thread.
+extern "C" int run_network(const Job* job) {
+  [[maybe_unused]] DenormalsFlushed flushed;
+  try {
+    Network(*job).run();
+    return 0;
+  } catch (const std::exception&) {
+    return 1;
+  }
+}

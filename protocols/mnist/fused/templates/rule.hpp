@@ -1,0 +1,27 @@
+// The learning rule. `pre` holds an input's traces, and `post` a neuron's.
+constexpr bool LEARNING = {{ "true" if rule else "false" }};
+
+struct Rule {
+  static constexpr int CONSTANTS = {{ rule.translator.table_size if rule else 1 }};
+  static constexpr int PRE_TRACES = {{ rule.pre | length if rule else 0 }};
+  static constexpr int POST_TRACES = {{ rule.post | length if rule else 0 }};
+  static constexpr bool ON_PRE_CHANGES_WEIGHT = {{ "true" if rule and rule.on_pre_changes_weight else "false" }};
+  static constexpr bool ON_PRE_READS_PRE = {{ "true" if rule and rule.on_pre_reads_pre else "false" }};
+
+{% for name, arguments in [
+  ("age_pre", "pack* pre, pack steps"),
+  ("step_post", "pack* post"),
+  ("mark_pre", "pack* pre"),
+  ("mark_post", "pack* post, mask spiking"),
+  ("weight_on_pre", "pack& w, const pack* pre, const pack* post"),
+  ("weight_on_post", "pack& w, const pack* pre, const pack* post"),
+] %}
+  static INLINE void {{ name }}({{ arguments }}, const pack* c) {
+    {{ (rule[name] if rule else "") | indent(4) }}
+  }
+
+{% endfor %}
+};
+
+// One spare entry, because C++ has no empty arrays.
+constexpr int PRE_SLOTS = Rule::PRE_TRACES + 1, POST_SLOTS = Rule::POST_TRACES + 1;

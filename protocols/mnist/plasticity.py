@@ -1,0 +1,70 @@
+"""Learning rules for the input synapses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from brianmodels.backends.statements import parse_equations
+from brianmodels.errors import BrianModelsError
+from brianmodels.expressions import as_code, parse_statements, without_comments
+from brianmodels.model import Model, changed_parameters, frozen_values
+
+WEIGHT = "w"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class STDPRule:
+    """A rule in the strings that Brian2's `Synapses` takes. The weight is `w`, with no unit.
+
+    The network itself declares `w` and passes each spike on, before `on_pre` runs.
+
+    Attributes:
+        equations: The traces. They are solved exactly between spikes, as `(event-driven)` ones.
+        on_pre: Statements for a spike of the input.
+        on_post: Statements for a spike of the excitatory neuron.
+    """
+
+    name: str = field(kw_only=False)
+    equations: str = field(kw_only=False, default="")
+    on_pre: str = ""
+    on_post: str = ""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parameters", frozen_values(self.parameters))
+        for line in parse_equations(without_comments(self.equations)).values():
+            if set(line.flags) - {"event-driven", "clock-driven"}:
+                raise BrianModelsError(f"A rule cannot use the flag on {line}.")
+        self.as_model("on_pre")
+        self.as_model("on_post")
+
+    def with_parameters(self, /, **values: Any) -> "STDPRule":
+        return replace(self, parameters=changed_parameters(self.name, self.parameters, values))
+
+    def declarations(self, trace_flags: tuple[str, ...] = ()) -> str:
+        """The equations and the weight, with `trace_flags` on each differential equation."""
+        lines = parse_equations(without_comments(self.equations))
+        flagged = [
+            str(replace(line, flags=trace_flags if line.is_differential else ()))
+            for line in lines.values()
+        ]
+        return "\n".join(flagged if WEIGHT in lines else [*flagged, f"{WEIGHT} : 1"])
+
+    def code(self, pathway: str) -> str:
+        """The checked statements of "on_pre" or "on_post"."""
+        return as_code(parse_statements(getattr(self, pathway), f"{pathway} of {self.name}"))
+
+    def as_model(self, pathway: str) -> Model:
+        """One synapse posing as a neuron whose reset is `pathway`, to share a model's checks."""
+        code = self.code(pathway)
+        try:
+            return Model(
+                name=self.name,
+                equations=self.declarations(),
+                threshold="False",
+                reset=code,
+                parameters=self.parameters,
+                method="exact",
+            )
+        except BrianModelsError as error:
+            raise BrianModelsError(str(error).replace("reset", f"{pathway} code")) from error

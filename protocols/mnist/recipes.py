@@ -1,0 +1,64 @@
+"""The named recipes."""
+
+from collections.abc import Callable
+
+from brian2 import Hz, ms, mV
+
+from brianmodels.adaptation import Adaptation
+from brianmodels.catalogue.conductance import (
+    SENSORY_ADAPTATION,
+    THRESHOLD_ADAPTATION,
+    conductance_lif,
+    inhibitory,
+)
+from brianmodels.errors import unknown, whole_number
+from protocols.mnist.plasticity import STDPRule
+from protocols.mnist.recipe import MAX_NEURONS, Recipe
+
+ADAPTATIONS = {"threshold": THRESHOLD_ADAPTATION, "sensory": SENSORY_ADAPTATION}
+
+TRIPLET_RULE = STDPRule(
+    name="triplet",
+    equations="""
+        dpre/dt = -pre / tau_plus : 1
+        dpost_fast/dt = -post_fast / tau_minus : 1
+        dpost_slow/dt = -post_slow / tau_slow : 1
+    """,
+    on_pre="pre = 1; w = clip(w - depression*post_fast, 0, w_max)",
+    on_post="w = clip(w + potentiation*pre*post_slow, 0, w_max); post_fast = 1; post_slow = 1",
+    parameters={
+        "tau_plus": 20 * ms,
+        "tau_minus": 20 * ms,
+        "tau_slow": 40 * ms,
+        "depression": 1e-4,
+        "potentiation": 1e-2,
+        "w_max": 1,
+    },
+)
+
+
+def _diehl2015(adaptation: Adaptation, neurons: int) -> Recipe:
+    return Recipe(
+        name="diehl2015",
+        neurons=neurons,
+        neuron=conductance_lif,
+        adaptation=adaptation,
+        rule=TRIPLET_RULE,
+        inhibitory=inhibitory,
+    )
+
+
+def _tuned(adaptation: Adaptation, neurons: int) -> Recipe:
+    return _diehl2015(adaptation, neurons)
+
+
+RECIPES: dict[str, Callable[[Adaptation, int], Recipe]] = {"diehl2015": _diehl2015, "tuned": _tuned}
+
+
+def get_recipe(name: str = "tuned", adaptation: str = "sensory", neurons: int = 400) -> Recipe:
+    """The recipe "tuned" or "diehl2015", with "threshold" or "sensory" adaptation."""
+    if name not in RECIPES:
+        raise unknown("recipe", name, RECIPES)
+    if adaptation not in ADAPTATIONS:
+        raise unknown("adaptation", adaptation, ADAPTATIONS)
+    return RECIPES[name](ADAPTATIONS[adaptation], whole_number("neurons", neurons, 1, MAX_NEURONS))
