@@ -140,6 +140,10 @@ class Model:
         """The variables that hold a value between steps, and so can be set and recorded."""
         return [name for name, line in self.definitions.items() if line.is_state]
 
+    @property
+    def names_read(self) -> set[str]:
+        return {name for where, text in self._expressions() for name in check_expression(text, where)}
+
     @cached_property
     def dynamics(self) -> Dynamics:
         refractory = self.refractory
@@ -230,30 +234,30 @@ class Model:
             if name in self.definitions:
                 raise BrianModelsError(f"{name} is both a parameter and a variable of {self.name}.")
 
-    def _check_names(self) -> None:
+    def _expressions(self) -> list[tuple[str, str]]:
+        """Each expression that runs at a step, after the words that say where it stands."""
         dynamics = self.dynamics
-        sources = [(f"the equation for {n}", d.expression) for n, d in self.definitions.items()]
-        sources += [("the refractory period", dynamics.refractory or "")]
-        sources = [source for source in sources if source[1]]
-        sources += [("the threshold", dynamics.threshold)]
-        state = self.state_variables
-        for where, code in [("the reset", dynamics.reset), ("the initial state", dynamics.initial)]:
-            statements = parse_statements(code, where)
-            sources += [(where, statement.expression) for statement in statements]
-            for target in (statement.target for statement in statements):
-                if target in self.parameters or target in CLOCK_AND_GROUP_NAMES:
-                    raise BrianModelsError(
-                        f"{target} is assigned in {where}, but is not a variable. Declare it in "
-                        "the equations, and give its starting value under `initial`."
-                    )
+        optional = [(f"the equation for {n}", d.expression) for n, d in self.definitions.items()]
+        optional += [("the refractory period", dynamics.refractory or "")]
+        optional += [("the reset", e) for _, e in parse_statements(self.reset, "the reset")]
+        return [*(source for source in optional if source[1]), ("the threshold", dynamics.threshold)]
+
+    def _check_names(self) -> None:
         for name in self.initial:
-            if name not in state:
-                raise unknown(f"variable in the initial state of {self.name}", name, state)
+            if name not in self.state_variables:
+                raise unknown(f"initial variable of {self.name}", name, self.state_variables)
+        for target, _ in parse_statements(self.reset, "the reset"):
+            if target in self.parameters or target in CLOCK_AND_GROUP_NAMES:
+                raise BrianModelsError(
+                    f"The reset assigns to {target}, which is not a variable. Declare it in the "
+                    "equations, and give its starting value under `initial`."
+                )
         own = [*self.definitions, *self.parameters]
         given = {*own, *BUILT_IN_VALUES, *CLOCK_AND_GROUP_NAMES, *self._reset_temporaries()}
-        if dynamics.refractory:
+        if self.dynamics.refractory:
             given |= {"lastspike", "not_refractory"}
-        for where, expression in sources:
+        formulas = [(f"the initial {n}", v) for n, v in self.initial.items() if isinstance(v, str)]
+        for where, expression in self._expressions() + formulas:
             for name in sorted(check_expression(expression, where) - given):
                 if not is_noise(name):
                     raise unknown(f"name in {where} of {self.name}", name, own)

@@ -19,6 +19,7 @@ from brianmodels.files import atomic_path, cache_folder
 # No -ffast-math: kernels rely on NaN and on the order of additions.
 FLAGS = ("-std=c++17", "-O2", "-fPIC", "-shared", "-pthread", "-fno-math-errno")
 FLAGS += ("-fno-trapping-math",)
+_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # fewer spills in the unrolled loops
 _CPU_FLAGS = (("-march=native",), ("-mcpu=native",), ())
 
 
@@ -45,6 +46,7 @@ def _find_compiler(chosen: str, search_path: str) -> Compiler | None:
             with suppress(OSError):
                 macros = _run([*command, "-dM", "-E"], "")
                 if macros.returncode == 0 and "__cplusplus" in macros.stdout:
+                    command += () if "__clang__" in macros.stdout else _GCC_FLAGS
                     return Compiler(command, "\n".join(sorted(macros.stdout.splitlines())))
     return None
 

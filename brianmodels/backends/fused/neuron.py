@@ -1,6 +1,6 @@
 """One model as a C++ struct of static functions, and the numbers that go with it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,29 +20,23 @@ from brianmodels.model import Model
 
 
 class NeuronCode:
-    """What templates/neuron.hpp needs for one model.
+    """What templates/neuron.hpp needs for one model."""
 
-    `fixed` names state variables that the caller holds constant, which then cost nothing.
-    """
-
-    def __init__(self, dynamics: Dynamics, fixed: tuple[str, ...] = ()) -> None:
-        _refuse_noise(dynamics)
-        self.step: Step = step_of(dynamics)
-        self.state = [name for name in self.step.state if name not in fixed]
-        parameters = [name for name, _ in dynamics.parameter_dimensions]
-        self.translator = Translator({*parameters, *fixed, *BUILT_IN_VALUES, "dt", "i", "N"})
+    def __init__(self, step: Step, parameters: Iterable[str]) -> None:
+        self.state = step.state
+        self.translator = Translator({*parameters, *BUILT_IN_VALUES, "dt", "i", "N"})
         self.outputs = slots("x", self.state)
         self.inputs = self.outputs | {"_step": "step"}
         body = self.translator.body
-        self.advance = body(self.step.update, self.inputs, self.outputs, returns="_spiking")
-        self.reset = body(self.step.reset, self.inputs, self.outputs, only_where="spiking")
+        self.advance = body(step.update, self.inputs, self.outputs, returns="_spiking")
+        self.reset = body(step.reset, self.inputs, self.outputs, only_where="spiking")
 
 
-def _refuse_noise(dynamics: Dynamics) -> None:
+def translatable_step(dynamics: Dynamics) -> Step:
     for line in parse_equations(dynamics.equations).values():
-        for name in names_in(tree(line.expression or "0")):
-            if is_noise(name):
-                raise refusal(f"the noise {name}", "it could not draw the numbers that Brian2 draws")
+        for name in filter(is_noise, names_in(tree(line.expression or "0"))):
+            raise refusal(f"the noise {name}", "it could not draw the numbers that Brian2 draws")
+    return step_of(dynamics)
 
 
 def constant_values(parameters: Mapping[str, Any], neurons: int, dt: float) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from brianmodels.backends.fused.compiler import load_kernel
-from brianmodels.backends.fused.neuron import NeuronCode, constant_values, initial_state
+from brianmodels.backends.fused.neuron import NeuronCode, constant_values, initial_state, translatable_step
 from brianmodels.backends.fused.translator import render
 from brianmodels.backends.output import Output
 from brianmodels.backends.statements import Dynamics
@@ -32,7 +32,7 @@ class _Job(ctypes.Structure):
 
 @lru_cache(maxsize=256)
 def generate(dynamics: Dynamics) -> tuple[NeuronCode, str]:
-    code = NeuronCode(dynamics)
+    code = NeuronCode(translatable_step(dynamics), dict(dynamics.parameter_dimensions))
     return code, render("population.cpp", real="double", code=code, input=code.state.index(INPUT))
 
 

@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 
-from brianmodels.backends.fused.neuron import NeuronCode
+from brianmodels.backends.fused.neuron import NeuronCode, translatable_step
 from brianmodels.backends.fused.translator import refusal
-from brianmodels.backends.statements import CLOCK_AND_GROUP_NAMES, Definition, step_of
-from brianmodels.expressions import Statement, as_code, names_in, needed_for, parse_statements, tree
+from brianmodels.backends.statements import CLOCK_AND_GROUP_NAMES, Step
+from brianmodels.expressions import Statement, needed_for
 from brianmodels.model import INPUT, Model
+from protocols.mnist.fused.regroup import change_in, regrouped
 
 FAST_VARIABLES = ("v", "g_e", "g_i")
-# These add a small change to the old value. The others multiply it by a number very close to 1.
-INCREMENTAL_METHODS = ("euler", "rk2", "rk4", "heun")
 
 
 def slow_variables(model: Model) -> list[str]:
@@ -18,44 +17,51 @@ def slow_variables(model: Model) -> list[str]:
     return [d.name for d in lines if d.is_differential and d.name not in FAST_VARIABLES]
 
 
-def with_split_variables(model: Model, names: list[str]) -> Model:
-    """The same neuron, with each of `names` held as `name__base + name__drift`.
+def with_split_variables(step: Step, names: list[str]) -> Step:
+    """The same step, with each of `names` worked out as `_base_name + _drift_name`.
 
     A threshold that decays over hours changes in one step by less than float32 can add to it.
     The changes collect in the drift, which is small enough to take them.
     """
-    lines: list[Definition] = []
-    for name, line in model.definitions.items():
+    sums = {name: Statement(name, f"_base_{name} + _drift_{name}") for name in names}
+    update = []
+    for target, expression in step.update:
+        name = target.removeprefix("_")
         if name not in names:
-            lines.append(line)
-            continue
-        total = f"{name}__base + {name}__drift"
-        lines += [
-            replace(line, name=f"{name}__drift"),
-            replace(line, name=f"{name}__base", kind="parameter", expression="", flags=()),
-            replace(line, kind="subexpression", expression=total, flags=()),
-        ]
-    reset = []
-    for target, expression in parse_statements(model.reset, "the reset"):
-        if target in names:
-            reset.append(Statement(f"{target}__base", expression))
-            target, expression = f"{target}__drift", f"0 * {target}__drift"
-        reset.append(Statement(target, expression))
-    return replace(model, equations="\n".join(map(str, lines)), reset=as_code(reset), initial={})
+            update.append(Statement(target, expression))
+        elif target != name:
+            # The state updater's `_x = new value` becomes the change, and `x = _x` then adds it.
+            update.append(Statement(target, change_in(name, expression, step.state)))
+        else:
+            added = expression.replace(f"else {name}", "else 0")
+            update += [Statement(f"_drift_{name}", f"_drift_{name} + ({added})"), sums[name]]
+    reset = list(step.reset)
+    for name in set(names) & {statement.target for statement in step.reset}:
+        reset += [Statement(f"_base_{name}", name), Statement(f"_drift_{name}", "0")]
+    parts = [f"_{part}_{name}" for name in names for part in ("base", "drift")]
+    return Step((*step.state, *parts), (), tuple(update), tuple(reset))
 
 
 class CellCode(NeuronCode):
-    """A neuron's functions, and two more that only the network needs."""
+    """A neuron's functions, and those that only the network needs.
+
+    `split` names the variables to hold in two parts. The input current is zero in the network,
+    unless the neuron's own reset changes it.
+    """
 
     def __init__(self, model: Model, split: list[str]) -> None:
-        _refuse_what_quiet_neurons_cannot_do(model)
+        step = translatable_step(model.dynamics)
+        _refuse_what_quiet_neurons_cannot_do(model, step)
         self.split = split
-        self.fixed = () if INPUT in _reset_targets(model) else (INPUT,)
-        super().__init__(with_split_variables(model, split).dynamics, self.fixed)
+        self.fixed = [] if any(line.target == INPUT for line in step.reset) else [INPUT]
+        step = replace(step, state=tuple(name for name in step.state if name not in self.fixed))
+        step = with_split_variables(step, split)
+        step = replace(step, update=tuple(regrouped(step.update, [*step.state, "_step"])))
+        super().__init__(step, [*model.parameters, *self.fixed])
 
         never_refractory = [
             Statement(target, "True" if target == "not_refractory" else expression)
-            for target, expression in self.step.update
+            for target, expression in step.update
         ]
         body = self.translator.body
         self.advance_quiet = body(never_refractory, self.inputs, self.outputs, returns="_spiking")
@@ -63,38 +69,27 @@ class CellCode(NeuronCode):
         self.changes_when_quiet = [name in changing for name in self.state]
 
         refractory = "not_refractory" if model.dynamics.refractory else "True"
-        free = [*self.step.update, Statement("_free", f"{refractory} and not _spiking")]
+        free = [*step.update, Statement("_free", f"{refractory} and not _spiking")]
         self.is_free = body(free, self.inputs, {}, returns="_free")
 
         carry = [Statement("_last_spike_step", "_last_spike_step - _step")]
         for name in split:
-            base, drift = f"{name}__base", f"{name}__drift"
+            base, drift = f"_base_{name}", f"_drift_{name}"
             carry += [
-                Statement("_sum", f"{base} + {drift}"),
-                Statement(drift, f"{drift} - (_sum - {base})"),
-                Statement(base, "_sum"),
+                Statement(drift, f"{drift} - ({name} - {base})"),
+                Statement(base, name),
             ]
         self.carry = body(carry, self.inputs, self.outputs)
 
 
-def _reset_targets(model: Model) -> set[str]:
-    return {statement.target for statement in parse_statements(model.reset, "the reset")}
-
-
-def _refuse_what_quiet_neurons_cannot_do(model: Model) -> None:
-    dynamics = model.dynamics
-    expressions = [line.expression for line in model.definitions.values() if line.expression]
-    expressions += [statement.expression for statement in parse_statements(model.reset, "")]
-    expressions += [dynamics.threshold, dynamics.refractory or "0"]
-    read = {name for expression in expressions for name in names_in(tree(expression))}
-    for name in sorted(read & (CLOCK_AND_GROUP_NAMES - {"dt", "N"} | {"lastspike"})):
+def _refuse_what_quiet_neurons_cannot_do(model: Model, step: Step) -> None:
+    for name in sorted(model.names_read & (CLOCK_AND_GROUP_NAMES - {"dt", "N"} | {"lastspike"})):
         raise refusal(
             f"{name} in {model.name}",
             "the network's kernel restarts its clock for each image and moves neurons about",
         )
-    update = step_of(dynamics).update
-    period_reads = needed_for(["not_refractory"], update)[1]
+    period_reads = needed_for(["not_refractory"], step.update)[1]
     if "_last_spike_step" in period_reads and period_reads & set(model.state_variables):
         raise refusal(
-            f"the refractory period {dynamics.refractory}", "in a network it must be constant"
+            f"the refractory period {model.dynamics.refractory}", "in a network it must be constant"
         )

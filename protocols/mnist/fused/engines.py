@@ -47,10 +47,9 @@ class FusedLearner:
 
     def diverged(self) -> list[str]:
         with np.errstate(all="ignore"):
-            sums = {"the weights": self._state["weights"].sum()}
-            sums |= {name.partition(".")[2]: row.sum() for name, row in self._rows().items()}
-        names = (name.partition("__")[0] for name, total in sums.items() if not np.isfinite(total))
-        return list(dict.fromkeys(names))
+            sums = [("the weights", self._state["weights"].sum())]
+            sums += [(name.partition(".")[2], row.sum()) for name, row in self._rows().items()]
+        return [name for name, total in sums if name[0] != "_" and not np.isfinite(total)]
 
     def weights(self) -> np.ndarray:
         return self._kernel.untiled(self._state["weights"])
@@ -58,7 +57,7 @@ class FusedLearner:
     def adaptation(self) -> dict[str, np.ndarray]:
         code = self._kernel.excitatory
         rows = dict(zip(code.state, self._state["excitatory"].astype(float), strict=True))
-        rows |= {name: rows[f"{name}__base"] + rows[f"{name}__drift"] for name in code.split}
+        rows |= {name: rows[f"_base_{name}"] + rows[f"_drift_{name}"] for name in code.split}
         return {name: rows[name] for name in self._kernel.recipe.adaptation.learned}
 
     def state(self) -> State:

@@ -13,7 +13,6 @@ from brianmodels.errors import unknown
 from brianmodels.model import Model
 from protocols.mnist.engine import Batch
 from protocols.mnist.fused.cells import (
-    INCREMENTAL_METHODS,
     CellCode,
     slow_variables,
 )
@@ -22,6 +21,8 @@ from protocols.mnist.recipe import Recipe
 
 FLAGS = ("-ffp-contract=fast",)
 PRECISIONS = {"float32": "float", "float64": "double"}
+# These add a change to the old value. With the others, float32 would lose a slow variable's change.
+INCREMENTAL_METHODS = ("euler", "rk2", "rk4", "heun")
 
 _COUNTS = ("inputs", "neurons", "threads", "presentation_steps", "period_steps")
 _COUNTS += ("min_spikes", "max_showings", "norm_order", "images")
@@ -85,8 +86,8 @@ class Kernel:
         neurons, dt = self.recipe.neurons, float(self.recipe.dt)
         excitatory = initial_state(self.neuron, neurons, dt) | dict(adaptation)
         for name in self.excitatory.split:
-            base = excitatory[f"{name}__base"] = excitatory[name].astype(self.dtype)
-            excitatory[f"{name}__drift"] = excitatory[name] - base
+            base = excitatory[f"_base_{name}"] = excitatory[name].astype(self.dtype)
+            excitatory[f"_drift_{name}"] = excitatory[name] - base
         inhibitory = initial_state(self.recipe.inhibitory, neurons, dt)
         return {
             "excitatory": np.array([excitatory[n] for n in self.excitatory.state], self.dtype),

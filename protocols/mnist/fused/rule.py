@@ -48,6 +48,7 @@ class RuleCode:
         self.mark_post = body(on_post, post, post, only_where="spiking")
         self.weight_on_pre = body(on_pre, pre | post | weight, weight)
         self.weight_on_post = body(on_post, pre | post | weight, weight)
+        self.post_fades = [name in _targets(decay) for name in self.post]
         self.on_pre_changes_weight = WEIGHT in _targets(on_pre)
         self.on_pre_reads_pre = bool(needed_for([WEIGHT], on_pre)[1] & set(self.pre))
 

@@ -11,7 +11,6 @@ class ActivePacks {
         i_(job.inhibitory_constants),
         r_(job.rule_constants),
         traces_(job),
-        saved_traces_(job),
         column_((job.inputs + LANES - 1) / LANES) {}
 
   template <class Source>
@@ -31,34 +30,34 @@ class ActivePacks {
 
   // Runs a window, and writes what its inhibitory spikes add to g_i. `undo` takes it back.
   void attempt(const Window& window, real* inhibition) {
+    const int32_t* const starts = window.input->starts.data();
     saved_cells_ = cells_;
-    if (Rule::PRE_TRACES) saved_traces_ = traces_;
     saved_spikes_ = spikes.size();
     saved_column_slots_.clear();
     saved_columns_.clear();
-    row_count_ = 0;
-    const int32_t* const starts = window.input->starts.data();
-    if (Rule::ON_PRE_CHANGES_WEIGHT)
-      saved_rows_.resize(std::max(saved_rows_.size(), (starts[window.end] - starts[window.begin]) * cells_.size()));
-    for (int step = window.begin; step < window.end; ++step)
-      inhibition[step] = advance(step, window.input->inputs.data() + starts[step], starts[step + 1] - starts[step]);
+    traces_.checkpoint();
+    rows_per_pack_ = Rule::ON_PRE_CHANGES_WEIGHT ? starts[window.end] - starts[window.begin] : 0;
+    saved_rows_.resize(std::max(saved_rows_.size(), rows_per_pack_ * cells_.size()));
+    std::fill(inhibition + window.begin, inhibition + window.end, 0);
+    for (int step = window.begin; (step = advance_until_spike(step, window)) < window.end; ++step)
+      inhibition[step] = deliver_spikes(step, window);
   }
 
   void undo(const Window& window) {
-    size_t row = row_count_;
-    auto restore_rows_after = [&](size_t kept) {
-      for (; row > kept; --row) {
-        const int input = window.input->inputs[window.input->starts[window.begin] + (row - 1) / cells_.size()];
-        weights_[(row - 1) % cells_.size() * job_.inputs + input] = saved_rows_[row - 1];
-      }
+    const int32_t* const inputs = window.input->inputs.data() + window.input->starts[window.begin];
+    size_t restored = rows_per_pack_;
+    auto restore_rows_from = [&](size_t first) {
+      for (; restored > first; --restored)
+        for (size_t p = 0; p < cells_.size(); ++p)
+          weights_[p * job_.inputs + inputs[restored - 1]] = saved_rows_[p * rows_per_pack_ + restored - 1];
     };
     for (size_t n = saved_column_slots_.size(); n--;) {
-      restore_rows_after(saved_column_slots_[n].rows_before);
+      restore_rows_from(saved_column_slots_[n].rows_before);
       scatter((const real*)&saved_columns_[n * column_.size()], saved_column_slots_[n].slot);
     }
-    restore_rows_after(0);
+    restore_rows_from(0);
     cells_ = saved_cells_;
-    if (Rule::PRE_TRACES) traces_ = saved_traces_;
+    traces_.undo();
     spikes.resize(saved_spikes_);
   }
 
@@ -81,7 +80,8 @@ class ActivePacks {
       for (int lane = 0; lane < LANES; ++lane) {
         if (!settled[lane]) continue;
         const int slot = p * LANES + lane, neuron = members_[slot];
-        for (int k = 0; k < Rule::POST_TRACES; ++k) cells_[p].post[k][lane] = 0;
+        for (int k = 0; k < Rule::POST_TRACES; ++k)
+          if (Rule::POST_FADES[k]) cells_[p].post[k][lane] = 0;
         if (LEARNING) save(slot, quiet);
         quiet.admit(neuron, [&](int k) { return real(cells_[p].e[k][lane]); });
         vacate(slot);
@@ -92,12 +92,13 @@ class ActivePacks {
     resize(packs);
   }
 
-  void carry(pack steps) {
+  void carry(const InputSpikes& input) {
+    const pack steps = broadcast(job_.period_steps);
     for (Cells& cells : cells_) {
       Excitatory::carry(cells.e, e_, steps);
       Inhibitory::carry(cells.i, i_, steps);
     }
-    traces_.carry(steps);
+    traces_.carry(job_.period_steps, input, r_);
   }
 
   void save(const QuietTiles& quiet) {
@@ -119,33 +120,47 @@ class ActivePacks {
     mask occupied, e_spiking, i_spiking;
   };
 
-  // One step, in the order of Brian2's schedule. Returns what quiet neurons get added to g_i.
-  INLINE real advance(int step, const int32_t* inputs, int input_count) {
-    const pack now = broadcast(step);
-    mask spiking = {};
-    for (Cells& cells : cells_) {
-      cells.e_spiking = Excitatory::advance(cells.e, e_, now) & cells.occupied;
-      cells.i_spiking = Inhibitory::advance(cells.i, i_, now) & cells.occupied;
-      Rule::step_post(cells.post, r_);
-      spiking |= cells.e_spiking | cells.i_spiking;
+  // Returns the first step in which a neuron spikes, or the end of the window.
+  int advance_until_spike(int step, const Window& window) {
+    if (cells_.empty()) return window.end;
+    if (cells_.size() == 1) {
+      Cells in_registers = cells_[0];  // the usual case
+      while (step < window.end && !any(advance(in_registers, 0, step, window))) ++step;
+      cells_[0] = in_registers;
+      return step;
     }
-    for (int n = 0; n < input_count; ++n) {
-      pack pre[PRE_SLOTS];
-      if (Rule::PRE_TRACES) traces_.spike(inputs[n], now, pre, r_);
-      pack* w = weights_.data() + inputs[n];
-      for (Cells& cells : cells_) {
-        cells.e[Excitatory::G_E] += *w;
-        if (Rule::ON_PRE_CHANGES_WEIGHT) {
-          saved_rows_[row_count_++] = *w;
-          Rule::weight_on_pre(*w, pre, cells.post, r_);
-        }
-        w += job_.inputs;
-      }
+    for (; step < window.end; ++step) {
+      mask spiking = {};
+      for (size_t p = 0; p < cells_.size(); ++p) spiking |= advance(cells_[p], p, step, window);
+      if (any(spiking)) break;
     }
-    return any(spiking) ? deliver_spikes(step) : 0;
+    return step;
   }
 
-  __attribute__((noinline)) real deliver_spikes(int step) {
+  // A step of pack `p` as far as its input spikes, in the order of Brian2's schedule.
+  INLINE mask advance(Cells& cells, size_t p, int step, const Window& window) {
+    const pack now = broadcast(step);
+    cells.e_spiking = Excitatory::advance(cells.e, e_, now) & cells.occupied;
+    cells.i_spiking = Inhibitory::advance(cells.i, i_, now) & cells.occupied;
+    Rule::step_post(cells.post, r_);
+    if (Rule::ON_PRE_READS_PRE) traces_.take_spikes_before(step, *window.input, r_);
+    const int32_t *const starts = window.input->starts.data(), *const inputs = window.input->inputs.data();
+    pack *const rows = &weights_[p * job_.inputs], *const saved = saved_rows_.data() + p * rows_per_pack_;
+    pack g_e = cells.e[Excitatory::G_E], pre[PRE_SLOTS];
+    for (int spike = starts[step], end = starts[step + 1], first = starts[window.begin]; spike < end; ++spike) {
+      pack& w = rows[inputs[spike]];
+      g_e += w;
+      if (!Rule::ON_PRE_CHANGES_WEIGHT) continue;
+      saved[spike - first] = w;
+      if (Rule::ON_PRE_READS_PRE) traces_.read_one(inputs[spike], now, pre, r_);
+      Rule::weight_on_pre(w, pre, cells.post, r_);
+    }
+    cells.e[Excitatory::G_E] = g_e;
+    return cells.e_spiking | cells.i_spiking;
+  }
+
+  // The rest of a step with spikes. Returns what quiet neurons get added to g_i.
+  __attribute__((noinline)) real deliver_spikes(int step, const Window& window) {
     const pack now = broadcast(step), g_i_max = broadcast(job_.g_i_max);
     real inhibitory_spikes = 0;
     for (const Cells& cells : cells_)
@@ -159,7 +174,7 @@ class ActivePacks {
       for (int lane = 0; lane < LANES; ++lane) {
         if (!cells.e_spiking[lane]) continue;
         spikes.push_back({step, members_[p * LANES + lane]});
-        if (LEARNING) learn_from_spike(p * LANES + lane, now);
+        if (LEARNING) learn_from_spike(p * LANES + lane, step, window);
       }
       Rule::mark_post(cells.post, cells.e_spiking, r_);
       Excitatory::reset(cells.e, e_, now, cells.e_spiking);
@@ -169,16 +184,18 @@ class ActivePacks {
   }
 
   // Here the lanes of a pack are inputs of one neuron.
-  void learn_from_spike(int slot, pack now) {
+  void learn_from_spike(int slot, int step, const Window& window) {
+    traces_.take_spikes_before(step + 1, *window.input, r_);
     real* const column = (real*)column_.data();
     const real* const own = weights_of(slot);
     for (int64_t input = 0; input < job_.inputs; ++input) column[input] = own[input * LANES];
-    saved_column_slots_.push_back({slot, row_count_});
+    const auto& starts = window.input->starts;
+    saved_column_slots_.push_back({slot, size_t(starts[step + 1] - starts[window.begin])});
     saved_columns_.insert(saved_columns_.end(), column_.begin(), column_.end());
     pack pre[PRE_SLOTS], post[POST_SLOTS];
     for (int k = 0; k < Rule::POST_TRACES; ++k) post[k] = broadcast(cells_[slot / LANES].post[k][slot % LANES]);
     for (size_t index = 0; index < column_.size(); ++index) {
-      traces_.read(index, now, pre, r_);
+      traces_.read_pack(index, broadcast(step), pre, r_);
       Rule::weight_on_post(column_[index], pre, post, r_);
     }
     scatter(column, slot);
@@ -194,18 +211,20 @@ class ActivePacks {
 
     // Traces must have faded to rounding error, beside what one spike gives, and stay at zero.
     constexpr real FADED = SINGLE ? 1e-5 : 1e-13;
-    pack zero[POST_SLOTS] = {}, stepped[POST_SLOTS] = {}, marked[POST_SLOTS] = {}, pre[PRE_SLOTS] = {};
+    pack faded[POST_SLOTS], stepped[POST_SLOTS], marked[POST_SLOTS], pre[PRE_SLOTS] = {};
+    for (int k = 0; k < Rule::POST_TRACES; ++k)
+      faded[k] = stepped[k] = marked[k] = Rule::POST_FADES[k] ? pack{} : cells.post[k];
     Rule::step_post(stepped, r_);
     Rule::mark_post(marked, ~mask{}, r_);
     for (int k = 0; k < Rule::POST_TRACES; ++k)
-      settled &= (stepped[k] == 0) & (brian_abs(cells.post[k]) <= FADED * brian_abs(marked[k]));
+      if (Rule::POST_FADES[k]) settled &= (stepped[k] == 0) & (brian_abs(cells.post[k]) <= FADED * brian_abs(marked[k]));
 
     // With no trace left, an input spike must leave each weight as it is.
     if (Rule::ON_PRE_READS_PRE) return mask{};
     if (Rule::ON_PRE_CHANGES_WEIGHT && any(settled))
       for (int64_t input = 0; input < job_.inputs; ++input) {
         pack w = weights_[p * job_.inputs + input];
-        Rule::weight_on_pre(w, pre, zero, r_);
+        Rule::weight_on_pre(w, pre, faded, r_);
         settled &= w == weights_[p * job_.inputs + input];
       }
     return settled;
@@ -255,8 +274,7 @@ class ActivePacks {
   // What `undo` needs.
   struct SavedColumn { int slot; size_t rows_before; };
   std::vector<Cells> saved_cells_;
-  InputTraces saved_traces_;
-  size_t saved_spikes_ = 0, row_count_ = 0;
+  size_t saved_spikes_ = 0, rows_per_pack_ = 0;
   std::vector<pack> saved_rows_, saved_columns_;
   std::vector<SavedColumn> saved_column_slots_;
 

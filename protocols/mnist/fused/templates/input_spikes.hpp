@@ -36,17 +36,17 @@ class Exponentials {
   uint64_t counter_;
 };
 
-// The input spikes of one showing: those of a step are inputs[starts[step]..starts[step + 1]).
+// The input spikes of one showing, in order. Those of a step begin at index starts[step].
 class InputSpikes {
  public:
-  std::vector<int32_t> starts, inputs;
+  std::vector<int32_t> starts, inputs, steps;
 
   explicit InputSpikes(const Job& job) : job_(job) {}
 
   // Each input fires in each step with probability rate * dt. The gaps between its spikes are
   // then geometric, so there is one random number a spike and not one a step.
   void draw(const uint8_t* pixels, double gain, uint64_t seed) {
-    const int steps = job_.presentation_steps;
+    const int length = job_.presentation_steps;
     Exponentials exponentials(seed);
     int used = Exponentials::BATCH;
     float mean_gaps[256] = {};
@@ -56,30 +56,38 @@ class InputSpikes {
       if (!pixels[input]) continue;
       float& mean_gap = mean_gaps[pixels[input]];
       if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * job_.dt), 1.f));
-      if (unsorted_.size() < count + steps) unsorted_.resize(2 * (count + steps));
+      if (unsorted_.size() < count + length) unsorted_.resize(2 * (count + length));
       Spike* const spikes = unsorted_.data();
-      const float scale = mean_gap, beyond = steps;
+      const float scale = mean_gap, beyond = length;
       for (int step = 0;; ++step) {
         if (used == Exponentials::BATCH) exponentials.refill(), used = 0;
         const float gap = exponentials.values[used++] * scale;
         step += int(gap < beyond ? gap : beyond);
-        if (step >= steps) break;
+        if (step >= length) break;
         spikes[count++] = {step, input};
         ++starts[step + 2];
       }
     }
     std::partial_sum(starts.begin(), starts.end(), starts.begin());
     inputs.resize(count);
-    for (size_t k = 0; k < count; ++k) inputs[starts[unsorted_[k].step + 1]++] = unsorted_[k].input;
+    steps.resize(count);
+    for (size_t k = 0; k < count; ++k) {
+      const Spike spike = unsorted_[k];
+      const int place = starts[spike.step + 1]++;
+      inputs[place] = spike.input;
+      steps[place] = spike.step;
+    }
   }
 
   void take(const uint8_t* raster) {
     starts.assign(1, 0);
     inputs.clear();
+    steps.clear();
     for (int step = 0; step < job_.period_steps; ++step) {
       for (int input = 0; input < job_.inputs; ++input)
         if (*raster++) inputs.push_back(input);
       starts.push_back(inputs.size());
+      steps.resize(inputs.size(), step);
     }
   }
 

@@ -77,7 +77,7 @@ class Network {
       active_.normalise();
       active_.release_settled(quiet_);
       run_steps(job_.period_steps);
-      active_.carry(broadcast(job_.period_steps));
+      active_.carry(input_);
       quiet_.carry(broadcast(job_.period_steps));
     } else {
       quiet_.copy_state_of(*resting_quiet_);

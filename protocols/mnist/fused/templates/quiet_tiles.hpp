@@ -1,6 +1,7 @@
 // Quiet neurons have not fired lately. They only listen, so a tile of them can go through a whole
 // window of steps in registers, as long as none reaches its threshold.
 constexpr int TILE_PACKS = 5, TILE_WIDTH = TILE_PACKS * LANES;
+constexpr size_t NEAR_CACHE_BYTES = 3 << 20;
 
 struct Window {
   int begin, end;
@@ -56,10 +57,7 @@ class QuietTiles {
   void attempt(int first_tile, int end_tile, Window window, Crossing& crossing) {
     crossing.step = window.end;
     crossing.neurons.clear();
-    backwards_[first_tile] ^= 1;
-    for (int n = 0; n < end_tile - first_tile; ++n) {
-      // Going back and forth starts with the weights that are still in the cache.
-      const int tile = backwards_[first_tile] ? end_tile - 1 - n : first_tile + n;
+    for (int tile = first_tile; tile < end_tile; ++tile) {
       pack first_step[TILE_PACKS];
       if (!advance<false>(tile, window, first_step)) continue;
       advance<true>(tile, window, first_step);
@@ -105,7 +103,10 @@ class QuietTiles {
       UNROLLED for (int k = 0; k < Excitatory::VARIABLES; ++k) x[p][k] = now_[tile].x[k][p];
       if (LOCATE) first_step[p] = broadcast(window.end);
     }
-    const pack* const weights = job_.weights + tile * job_.inputs * TILE_PACKS;
+    const int64_t tile_size = job_.inputs * TILE_PACKS;
+    const pack* const weights = job_.weights + tile * tile_size;
+    // The next tile reads the same rows, and in a large layer they are far from the core.
+    const bool prefetch = tile + 1 < count && count * tile_size * sizeof(pack) > NEAR_CACHE_BYTES;
     const int32_t *const starts = window.input->starts.data(), *const inputs = window.input->inputs.data();
     const pack g_i_max = broadcast(job_.g_i_max);
     int spike = starts[window.begin];
@@ -119,6 +120,7 @@ class QuietTiles {
       for (; spike < starts[step + 1]; ++spike) {
         const pack* const row = weights + int64_t(inputs[spike]) * TILE_PACKS;
         UNROLLED for (int p = 0; p < TILE_PACKS; ++p) x[p][Excitatory::G_E] += row[p];
+        if (prefetch) UNROLLED for (int p = 0; p < TILE_PACKS; ++p) __builtin_prefetch(row + tile_size + p, 0, 2);
       }
       if (__builtin_expect(window.inhibition[step] != 0, false))
         UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
@@ -135,5 +137,5 @@ class QuietTiles {
   const Job& job_;
   const Constants<Excitatory::CONSTANTS> c_;
   std::vector<Tile> now_, next_;
-  std::vector<uint8_t> occupied_, backwards_ = std::vector<uint8_t>(count);
+  std::vector<uint8_t> occupied_;
 };

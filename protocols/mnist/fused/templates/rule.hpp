@@ -5,6 +5,8 @@ struct Rule {
   static constexpr int CONSTANTS = {{ rule.translator.table_size if rule else 1 }};
   static constexpr int PRE_TRACES = {{ rule.pre | length if rule else 0 }};
   static constexpr int POST_TRACES = {{ rule.post | length if rule else 0 }};
+  // False for a variable with no equation, such as a count of spikes.
+  static constexpr bool POST_FADES[] = { {{ ((rule.post_fades if rule else []) + [false]) | join(", ") | lower }} };
   static constexpr bool ON_PRE_CHANGES_WEIGHT = {{ "true" if rule and rule.on_pre_changes_weight else "false" }};
   static constexpr bool ON_PRE_READS_PRE = {{ "true" if rule and rule.on_pre_reads_pre else "false" }};
 
