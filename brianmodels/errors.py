@@ -30,7 +30,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> BrianModelsError:
 
 def whole_number(what: str, value: Any, least: int, most: int) -> int:
     """`value` as an int, if it is one between the limits."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise BrianModelsError(
             f"{what} must be a whole number from {least:,} to {most:,}, not {value!r}."
         )

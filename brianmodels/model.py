@@ -142,7 +142,9 @@ class Model:
 
     @property
     def names_read(self) -> set[str]:
-        return {name for where, text in self._expressions() for name in check_expression(text, where)}
+        return {
+            name for where, text in self._expressions() for name in check_expression(text, where)
+        }
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -190,7 +192,9 @@ class Model:
             neurons = self.size or 1
         neurons = whole_number("The number of neurons", neurons, 1, MAX_NEURONS)
         if self.size not in (None, neurons):
-            raise BrianModelsError(f"{self.name} has values for {self.size} neurons, not {neurons}.")
+            raise BrianModelsError(
+                f"{self.name} has values for {self.size} neurons, not {neurons}."
+            )
         varying = {name: value for name, value in self.parameters.items() if np.ndim(value)}
         declarations = [
             f"{name} : {unit_expression(get_dimensions(value))} (constant)"
@@ -240,7 +244,10 @@ class Model:
         optional = [(f"the equation for {n}", d.expression) for n, d in self.definitions.items()]
         optional += [("the refractory period", dynamics.refractory or "")]
         optional += [("the reset", e) for _, e in parse_statements(self.reset, "the reset")]
-        return [*(source for source in optional if source[1]), ("the threshold", dynamics.threshold)]
+        return [
+            *(source for source in optional if source[1]),
+            ("the threshold", dynamics.threshold),
+        ]
 
     def _check_names(self) -> None:
         for name in self.initial:
@@ -264,7 +271,8 @@ class Model:
 
     def _reset_temporaries(self) -> set[str]:
         """Helper names that the reset sets and then reads. One that is never read is a typo."""
-        temporaries, unread = set(), set()
+        temporaries: set[str] = set()
+        unread: set[str] = set()
         for target, expression in parse_statements(self.reset, "the reset"):
             read = check_expression(expression, "the reset")
             unread -= read

@@ -111,7 +111,14 @@ def simulate(
         for name, trace in output.traces.items()
     }
     return SimulationResult(
-        model, backend, step * second, steps, neurons, output.spike_steps, output.spike_neurons, traces
+        model,
+        backend,
+        step * second,
+        steps,
+        neurons,
+        output.spike_steps,
+        output.spike_neurons,
+        traces,
     )
 
 

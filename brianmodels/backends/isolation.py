@@ -27,8 +27,12 @@ _PREFERENCES = {
 
 
 @contextmanager
-def isolated(backend: str = "numpy", seed: int | None = None) -> Iterator[Any]:
+def isolated(
+    backend: str = "numpy", seed: int | None = None, folder: str | None = None
+) -> Iterator[Any]:
     """Activate a new Brian2 device for the block. Read results before the block ends.
+
+    Successive standalone builds in one `folder` compile only what has changed.
 
     `set_device` would reuse Brian2's one standalone device, which may hold the caller's own
     unbuilt network, so the active device is swapped directly.
@@ -45,10 +49,15 @@ def isolated(backend: str = "numpy", seed: int | None = None) -> Iterator[Any]:
         restore.callback(setattr, devices, "active_device", devices.active_device)
         vars(devices)["active_device"] = device
         if standalone:
-            # Builds that share a folder corrupt each other.
-            folder = restore.enter_context(TemporaryDirectory(prefix="brianmodels-"))
+            # Builds that share a folder at the same time corrupt each other.
+            folder = folder or restore.enter_context(TemporaryDirectory(prefix="brianmodels-"))
             device.activate(directory=folder, with_output=False)
         else:
             device.activate()
         device.seed(seed)
         yield device
+
+
+def last_run_seconds(device: Any) -> float:
+    """How long the device's last run took, without generating or compiling code."""
+    return float(device._last_run_time)

@@ -179,7 +179,9 @@ def integration_code(dynamics: Dynamics) -> str:
         if not group.equations.diff_eq_names:
             return ""
         variables = _variables(group, "")
-        return str(StateUpdateMethod.apply_stateupdater(group.equations, variables, dynamics.method))
+        return str(
+            StateUpdateMethod.apply_stateupdater(group.equations, variables, dynamics.method)
+        )
 
 
 def _simplified(group: Any, code: str, *, hold_refractory: bool = False) -> list[Statement]:

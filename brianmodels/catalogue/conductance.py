@@ -44,7 +44,7 @@ conductance_lif = Model(
     },
     initial={"v": "E_L"},
     method="euler",
-    bounds={name: (0.001 * ms, None) for name in ("tau_m", "tau_e", "tau_i")}
+    bounds=dict.fromkeys(("tau_m", "tau_e", "tau_i"), (0.001 * ms, None))
     | {"R": (0 * Mohm, None), "t_ref": (0 * ms, None)},
     amplitude=500 * pA,
     departures=(_CURRENT_INPUT,),

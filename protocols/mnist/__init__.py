@@ -1,0 +1,43 @@
+"""Diehl and Cook's unsupervised STDP network, on MNIST or any images like it."""
+
+from typing import TYPE_CHECKING
+
+from brianmodels.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from protocols.mnist.brian.network import brian_network
+    from protocols.mnist.datasets import Dataset, Images, load_dataset
+    from protocols.mnist.plasticity import STDPRule
+    from protocols.mnist.recipe import Recipe
+    from protocols.mnist.recipes import get_recipe
+    from protocols.mnist.replaying import replay
+    from protocols.mnist.run import Run, load_run
+    from protocols.mnist.training import train
+
+__all__ = [
+    "Dataset",
+    "Images",
+    "Recipe",
+    "Run",
+    "STDPRule",
+    "brian_network",
+    "get_recipe",
+    "load_dataset",
+    "load_run",
+    "replay",
+    "train",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "brian.network": ["brian_network"],
+        "datasets": ["Dataset", "Images", "load_dataset"],
+        "plasticity": ["STDPRule"],
+        "recipe": ["Recipe"],
+        "recipes": ["get_recipe"],
+        "replaying": ["replay"],
+        "run": ["Run", "load_run"],
+        "training": ["train"],
+    },
+)

@@ -1,11 +1,20 @@
 """What training asks of a back end."""
 
+import os
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from brianmodels.errors import whole_number
+
 State = dict[str, np.ndarray]
+
+
+def usable_threads(threads: int) -> int:
+    """No more than there are cores: the kernel's threads wait for each other by spinning."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(whole_number("threads", threads, 1, 1024), cores or 1)
 
 
 class Batch(NamedTuple):
@@ -23,6 +32,8 @@ class Responses(NamedTuple):
 
 class Learner(Protocol):
     """A network that is being trained."""
+
+    setup_seconds: float  # of the time in `learn`, how much went on building and compiling
 
     @property
     def batch_size(self) -> int: ...

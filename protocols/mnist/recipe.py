@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from brian2 import Hz, get_dimensions, ms
+from brian2 import Hz, Quantity, get_dimensions, ms
 
 from brianmodels.adaptation import Adaptation
 from brianmodels.backends.statements import integration_code
@@ -116,6 +116,15 @@ class Recipe:
             return np.full(len(pixels), float(self.max_rate) / 255)
         lengths = np.sqrt(np.einsum("ij,ij->i", pixels, pixels, dtype=np.int64))
         return float(self.rate_norm) / np.maximum(lengths, 1)
+
+    def with_units(self, adaptation: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        lines = self.learning_neuron.definitions
+        return {name: Quantity(si, dim=lines[name].dimensions) for name, si in adaptation.items()}
+
+    def check_weights(self, weights: Any, inputs: int) -> None:
+        shape = (inputs, self.neurons)
+        if np.shape(weights) != shape:
+            raise BrianModelsError(f"The weights must be shaped {shape}, not {np.shape(weights)}.")
 
     def check_inputs(self, inputs: int) -> None:
         if inputs * self.neurons > MAX_SYNAPSES:

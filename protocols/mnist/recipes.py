@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from brian2 import Hz, ms, mV
+from brian2 import ms
 
 from brianmodels.adaptation import Adaptation
 from brianmodels.catalogue.conductance import (

@@ -17,8 +17,15 @@ from brianmodels.errors import BrianModelsError
 from brianmodels.files import atomic_path, cache_folder
 
 # No -ffast-math: kernels rely on NaN and on the order of additions.
-FLAGS = ("-std=c++17", "-O2", "-fPIC", "-shared", "-pthread", "-fno-math-errno")
-FLAGS += ("-fno-trapping-math",)
+FLAGS = (
+    "-std=c++17",
+    "-O2",
+    "-fPIC",
+    "-shared",
+    "-pthread",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+)
 _GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # fewer spills in the unrolled loops
 _CPU_FLAGS = (("-march=native",), ("-mcpu=native",), ())
 

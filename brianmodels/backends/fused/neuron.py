@@ -42,7 +42,9 @@ def translatable_step(dynamics: Dynamics) -> Step:
 def constant_values(parameters: Mapping[str, Any], neurons: int, dt: float) -> dict[str, Any]:
     """The SI value of every name that stays the same through a run."""
     values = {name: np.asarray(value) for name, value in parameters.items()}
-    return BUILT_IN_VALUES | values | {"dt": dt, "N": float(neurons), "i": np.arange(float(neurons))}
+    return (
+        BUILT_IN_VALUES | values | {"dt": dt, "N": float(neurons), "i": np.arange(float(neurons))}
+    )
 
 
 def initial_state(model: Model, neurons: int, dt: float) -> dict[str, np.ndarray]:

@@ -7,7 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from brianmodels.backends.fused.compiler import load_kernel
-from brianmodels.backends.fused.neuron import NeuronCode, constant_values, initial_state, translatable_step
+from brianmodels.backends.fused.neuron import (
+    NeuronCode,
+    constant_values,
+    initial_state,
+    translatable_step,
+)
 from brianmodels.backends.fused.translator import render
 from brianmodels.backends.output import Output
 from brianmodels.backends.statements import Dynamics

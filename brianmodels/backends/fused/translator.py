@@ -88,7 +88,7 @@ class Translator:
         """
         self._scope = {name: _Code(code) for name, code in inputs.items()}
         written = [name for name in outputs if any(line.target == name for line in statements)]
-        lines = []
+        lines: list[str] = []
         for target, expression in needed_for([*written, *filter(None, [returns])], statements)[0]:
             value = self._translate(tree(expression))
             if isinstance(value, _Code):
@@ -137,7 +137,7 @@ class Translator:
             case ast.UnaryOp(op=unary), [operand]:
                 return _Code(f"({OPERATORS[type(unary)][1]}{self._number(operand)})")
             case ast.BinOp(op=ast.Pow()), [base, ast.Constant(value=2 | 3 | 4 as exponent)]:
-                return _Code(f"whole_power<{int(exponent)}>({self._number(base)})")
+                return _Code(f"whole_power<{exponent:.0f}>({self._number(base)})")
             case ast.BinOp(op=operator) | ast.Compare(ops=[operator]), _:
                 sign = OPERATORS[type(operator)][1]
                 left, right = map(self._number, parts)

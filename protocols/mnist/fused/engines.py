@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from brianmodels.errors import BrianModelsError
 from protocols.mnist.engine import Batch, Responses, State
 from protocols.mnist.fused.kernel import Kernel
 from protocols.mnist.recipe import Recipe
@@ -18,6 +17,8 @@ def _batch_size(recipe: Recipe, inputs: int) -> int:
 
 
 class FusedLearner:
+    setup_seconds = 0.0
+
     def __init__(
         self, recipe: Recipe, weights: np.ndarray, threads: int = 1, precision: str = "float32"
     ) -> None:
@@ -34,15 +35,12 @@ class FusedLearner:
         self._kernel.show(self._state, batch, self._threads)
 
     def replay(self, input_spikes: np.ndarray) -> np.ndarray:
-        """Learn from given spikes, (showings, steps, inputs), and return (showings, steps, neurons)."""
+        """Learn from whole periods of (steps, inputs). Returns spikes as (steps, neurons)."""
         recipe = self._kernel.recipe
-        shape = (recipe.period_steps, self._kernel.inputs)
-        if input_spikes.shape[1:] != shape:
-            raise BrianModelsError(f"Each showing must be shaped {shape}: steps by inputs.")
+        raster = np.zeros((len(input_spikes), recipe.neurons), bool)
         given = np.ascontiguousarray(input_spikes, bool)
-        raster = np.zeros((len(given), recipe.period_steps, recipe.neurons), bool)
         arrays = self._state | {"given_input": given, "raster": raster}
-        self._kernel.call(arrays, len(given), self._threads)
+        self._kernel.call(arrays, len(given) // recipe.period_steps, self._threads)
         return raster
 
     def diverged(self) -> list[str]:
@@ -77,8 +75,12 @@ class FusedLearner:
         """Views of the state by variable, so that a checkpoint does not depend on their order."""
         kernel = self._kernel
         assert kernel.rule is not None
-        names = {"excitatory": kernel.excitatory.state, "inhibitory": kernel.inhibitory.state}
-        names |= {"pre": kernel.rule.pre, "post": kernel.rule.post}
+        names = {
+            "excitatory": kernel.excitatory.state,
+            "inhibitory": kernel.inhibitory.state,
+            "pre": kernel.rule.pre,
+            "post": kernel.rule.post,
+        }
         return {
             f"{group}.{name}": row
             for group, variables in names.items()

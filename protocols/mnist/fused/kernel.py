@@ -24,12 +24,12 @@ PRECISIONS = {"float32": "float", "float64": "double"}
 # These add a change to the old value. With the others, float32 would lose a slow variable's change.
 INCREMENTAL_METHODS = ("euler", "rk2", "rk4", "heun")
 
-_COUNTS = ("inputs", "neurons", "threads", "presentation_steps", "period_steps")
-_COUNTS += ("min_spikes", "max_showings", "norm_order", "images")
-_NUMBERS = ("dt", "retry_gain", "weight_norm", "w_excite", "w_inhibit", "g_i_max")
-_ARRAYS = ("excitatory_constants", "inhibitory_constants", "rule_constants")
-_ARRAYS += ("weights", "excitatory", "inhibitory", "pre", "pre_steps", "post", "active", "totals")
-_ARRAYS += ("pixels", "gains", "seeds", "counts", "given_input", "raster")
+_COUNTS = ["inputs", "neurons", "threads", "presentation_steps", "period_steps"]
+_COUNTS += ["min_spikes", "max_showings", "norm_order", "images"]
+_NUMBERS = ["dt", "retry_gain", "weight_norm", "w_excite", "w_inhibit", "g_i_max"]
+_ARRAYS = ["excitatory_constants", "inhibitory_constants", "rule_constants"]
+_ARRAYS += ["weights", "excitatory", "inhibitory", "pre", "pre_steps", "post", "active", "totals"]
+_ARRAYS += ["pixels", "gains", "seeds", "counts", "given_input", "raster"]
 
 
 class _Job(ctypes.Structure):
@@ -79,7 +79,9 @@ class Kernel:
         dt = float(self.recipe.dt)
         start = initial_state(model, self.recipe.neurons, dt)
         fixed = {name: start[name][0] for name in code.fixed}
-        return code.translator.table(constant_values(model.parameters, self.recipe.neurons, dt) | fixed)
+        return code.translator.table(
+            constant_values(model.parameters, self.recipe.neurons, dt) | fixed
+        )
 
     def resting_state(self, adaptation: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Every array but the weights, as at time zero, with these learned variables."""
@@ -114,7 +116,9 @@ class Kernel:
     def untiled(self, tiles: np.ndarray) -> np.ndarray:
         return np.hstack(list(tiles))[:, : self.recipe.neurons]
 
-    def show(self, state: Mapping[str, np.ndarray], batch: Batch, threads: int, **more: Any) -> None:
+    def show(
+        self, state: Mapping[str, np.ndarray], batch: Batch, threads: int, **more: Any
+    ) -> None:
         pixels = np.ascontiguousarray(batch.pixels, np.uint8)
         images = {"pixels": pixels, "gains": self.recipe.input_gains(pixels)}
         images["seeds"] = np.ascontiguousarray(batch.seeds, np.uint64)

@@ -17,7 +17,7 @@ _Polynomial = dict[tuple[str, ...], str]
 
 
 def regrouped(statements: Sequence[Statement], varying: Collection[str]) -> list[Statement]:
-    """The statements, each in its cheaper form. `varying` names the inputs that are not constant."""
+    """Each statement in its cheaper form. `varying` names the inputs that are not constant."""
     varying = set(varying)
     result = []
     for target, expression in statements:
@@ -73,7 +73,10 @@ def _polynomial(node: ast.expr, varying: set[str]) -> _Polynomial:
             terms = [*_polynomial(left, varying).items(), *_polynomial(added, varying).items()]
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             terms = [
-                (tuple(sorted(factors + others)), d if c == "1" else c if d == "1" else f"({c}*{d})")
+                (
+                    tuple(sorted(factors + others)),
+                    d if c == "1" else c if d == "1" else f"({c}*{d})",
+                )
                 for factors, c in _polynomial(left, varying).items()
                 for others, d in _polynomial(right, varying).items()
             ]
@@ -110,7 +113,9 @@ def _operations(node: ast.expr, varying: set[str]) -> int:
         isinstance(node, ast.BinOp)
         and isinstance(node.op, ast.Add | ast.Sub)
         and any(
-            isinstance(part, ast.BinOp) and isinstance(part.op, ast.Mult) and names_in(part) & varying
+            isinstance(part, ast.BinOp)
+            and isinstance(part.op, ast.Mult)
+            and names_in(part) & varying
             for part in parts
         )
     )

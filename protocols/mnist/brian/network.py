@@ -27,10 +27,7 @@ def brian_network(recipe: Recipe, inputs: Any, weights: np.ndarray, learning: bo
             f"The inputs step by {format_quantity(clock.dt)}, but the recipe by "
             f"{format_quantity(recipe.dt)}. Make them with dt=recipe.dt."
         )
-    if np.shape(weights) != (len(inputs), neurons):
-        raise BrianModelsError(
-            f"The weights must be shaped {(len(inputs), neurons)}, not {np.shape(weights)}."
-        )
+    recipe.check_weights(weights, len(inputs))
     cell = recipe.learning_neuron if learning else recipe.frozen_neuron
     cell = replace(cell, equations=f"{cell.equations}\nweight_total : 1")
     excitatory = cell.neuron_group(neurons, clock=clock, name="excitatory")

@@ -1,0 +1,57 @@
+"""`brianmodels models`."""
+
+from textwrap import indent
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from brianmodels.cli.options import Json, report
+
+if TYPE_CHECKING:
+    from brianmodels.model import Model
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="A model to show in full.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the models, or show one's equations and parameters."""
+    from brianmodels.catalogue import get_model, model_names
+
+    entries = [_entry(get_model(each)) for each in ([name] if name else model_names())]
+    width = max(len(entry["name"]) for entry in entries)
+    listing = "\n".join(f"{entry['name']:{width}}  {entry['description']}" for entry in entries)
+    report(as_json, {"models": entries}, _in_full(entries[0]) if name else listing)
+
+
+def _entry(model: "Model") -> dict[str, Any]:
+    from brianmodels.quantities import format_quantity
+
+    def in_words(values: Any) -> dict[str, str]:
+        return {n: v if isinstance(v, str) else format_quantity(v) for n, v in values.items()}
+
+    dynamics = model.dynamics
+    return {
+        **{part: getattr(model, part) for part in ("name", "description", "citation")},
+        **{part: getattr(dynamics, part) for part in ("equations", "threshold", "reset")},
+        "refractory": dynamics.refractory,
+        "method": model.method,
+        "initial": in_words(model.initial),
+        "parameters": in_words(model.parameters),
+        "presets": {preset: in_words(values) for preset, values in model.presets.items()},
+        "departures": list(model.departures),
+    }
+
+
+def _in_full(entry: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return "\n".join(
+                f"{n}: {text(v).replace(chr(10), ', ')}" if isinstance(v, dict) else f"{n} = {v}"
+                for n, v in value.items()
+            )
+        return "\n".join(value) if isinstance(value, list) else str(value)
+
+    return "\n".join(
+        f"{part}\n{indent(text(value), '  ')}" for part, value in entry.items() if value
+    )

@@ -1,0 +1,37 @@
+"""One style for every picture, and saving them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from brianmodels.errors import BrianModelsError
+from brianmodels.files import atomic_path
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+
+
+def new_figure(size: tuple[float, float]) -> Any:
+    """A pyplot figure, which `plt.show()` and notebooks display."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower().lstrip(".") not in FORMATS:
+        raise BrianModelsError(f"Cannot draw {path}: end its name in .{', .'.join(FORMATS)}.")
+
+
+@contextmanager
+def drawn_to(path: Path, size: tuple[float, float] = (7, 7)) -> Iterator[Any]:
+    """A figure that is saved when the block ends. It needs no display and opens no window."""
+    from matplotlib.figure import Figure
+
+    check_picture_name(path)
+    figure = Figure(figsize=size, layout="constrained")
+    yield figure
+    with atomic_path(path) as partial:
+        figure.savefig(partial, dpi=130)

@@ -1,0 +1,49 @@
+"""How long work reports on itself."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+# Called with a stage's name, how much of it is done, and its size.
+Progress = Callable[[str, int, int], None]
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Report nothing."""
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage on stderr. Where that is a file, a line for each tenth instead."""
+    from rich import progress as rich_progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        tenths: dict[str, int] = {}
+
+        def write_line(stage: str, done: int, total: int) -> None:
+            tenth = 10 * done // max(total, 1)
+            if tenths.get(stage) != tenth:
+                tenths[stage] = tenth
+                console.out(f"{stage}: {done:,} of {total:,}", highlight=False)
+
+        yield write_line
+        return
+
+    bars = rich_progress.Progress(
+        rich_progress.TextColumn("{task.description}", markup=False),
+        rich_progress.BarColumn(),
+        rich_progress.MofNCompleteColumn(),
+        rich_progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        redirect_stdout=False,
+    )
+    tasks: dict[str, rich_progress.TaskID] = {}
+
+    def move_bar(stage: str, done: int, total: int) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage, total=total, completed=done)
+        bars.update(tasks[stage], completed=done)
+
+    with bars:
+        yield move_bar

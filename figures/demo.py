@@ -1,0 +1,63 @@
+"""A tour that needs no download: an adapting neuron, then the network with both mechanisms."""
+
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from brianmodels.backends import usable_backend
+from brianmodels.catalogue import get_model
+from brianmodels.errors import BrianModelsError
+from brianmodels.plotting import drawn_to
+from brianmodels.progress import Progress, silent
+from protocols.mnist.datasets import load_dataset
+from protocols.mnist.recipes import ADAPTATIONS, get_recipe
+from protocols.mnist.run import Run
+from protocols.mnist.training import train
+from protocols.step import FIGURE_SIZE, StepResponse, step_current
+
+DEFAULT_FOLDER = "brianmodels-demo"
+NEURONS = 400
+# Without a compiler an image takes a thousand times as long.
+WITHOUT_COMPILER = {"neurons": 25, "images": 20, "label_images": 40, "test_images": 20}
+
+
+@dataclass(frozen=True)
+class Demo:
+    step: StepResponse
+    runs: dict[str, Run]
+    pictures: list[Path]
+
+
+def run_demo(folder: Path | None = None, progress: Progress = silent) -> Demo:
+    folder = folder or _unused_folder()
+    pictures = [folder / "step_response.png", folder / "receptive_fields.png"]
+    for picture in filter(Path.exists, pictures):
+        raise BrianModelsError(f"{picture} exists. Choose another folder with --out.")
+    backend = usable_backend("fused")
+    step = step_current(get_model("alif"), backend=backend)
+    with drawn_to(pictures[0], FIGURE_SIZE) as figure:
+        step.plot(figure)
+
+    sizes: dict[str, Any] = {"neurons": NEURONS} if backend == "fused" else dict(WITHOUT_COMPILER)
+    neurons, sample = sizes.pop("neurons"), load_dataset("sample")
+
+    def run_with(adaptation: str) -> Run:
+        return train(
+            get_recipe("tuned", adaptation, neurons),
+            sample,
+            backend=backend,
+            progress=lambda stage, done, total: progress(f"{stage} ({adaptation})", done, total),
+            **sizes,
+        )
+
+    runs = {adaptation: run_with(adaptation) for adaptation in ADAPTATIONS}
+    with drawn_to(pictures[1], (13, 6.2)) as figure:
+        for run, axes in zip(runs.values(), figure.subplots(1, len(runs)), strict=True):
+            run.plot_receptive_fields(axes)
+    return Demo(step, runs, pictures)
+
+
+def _unused_folder() -> Path:
+    names = (Path(f"{DEFAULT_FOLDER}-{n}" if n > 1 else DEFAULT_FOLDER) for n in count(1))
+    return next(name for name in names if not name.exists())

@@ -1,0 +1,1 @@
+"""The network on Brian2's own targets."""

@@ -1,0 +1,126 @@
+"""`brianmodels mnist`."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from brianmodels.cli.options import BACKEND_HELP, Assignments, Json, parse_assignments, report
+from brianmodels.progress import progress_bars
+
+app = typer.Typer(help="Train and test the unsupervised STDP network.", no_args_is_help=True)
+
+INTERRUPTED = 130
+_DATA_HELP = "A folder of IDX files, a .npz file, or the word sample."
+Threads = Annotated[int, typer.Option(help="Cores to use. The result does not depend on it.")]
+TestImages = Annotated[int | None, typer.Option(help="Score only the first so many.")]
+
+
+def _option(meaning: str, default: str) -> Any:
+    """A flag that is None unless given, so that a resumed run can supply it."""
+    return typer.Option(help=f"{meaning} Default: {default}.")
+
+
+@app.command("train")
+def train_command(
+    out: Annotated[Path, typer.Option(help="A new folder for the run.")],
+    data: Annotated[str | None, _option(_DATA_HELP, "download MNIST")] = None,
+    neurons: Annotated[int | None, _option("Excitatory neurons.", "400")] = None,
+    adaptation: Annotated[str | None, _option("threshold or sensory.", "sensory")] = None,
+    recipe: Annotated[str | None, _option("tuned or diehl2015.", "tuned")] = None,
+    assignments: Assignments = None,
+    images: Annotated[int | None, _option("Images to learn from.", "one pass")] = None,
+    seed: Annotated[int | None, _option("Decides the result.", "0")] = None,
+    threads: Threads = 1,
+    backend: Annotated[str | None, _option(BACKEND_HELP, "fused")] = None,
+    precision: Annotated[str | None, _option("float32 or float64, for fused.", "float32")] = None,
+    label_images: Annotated[
+        int | None, _option("Training images to label on.", "those learned from, at least 1,000")
+    ] = None,
+    test_images: TestImages = None,
+    validation: Annotated[
+        bool, typer.Option("--validation", help="Score on a held-out sixth of the training set.")
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in --out, with its settings.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Train, label the neurons on training images, then test."""
+    from brianmodels.run_folder import SETTINGS
+    from protocols.mnist.recipes import get_recipe
+    from protocols.mnist.run import read_settings, run_folder
+    from protocols.mnist.training import train
+
+    named = _given(name=recipe, adaptation=adaptation, neurons=neurons)
+    options = _given(data=data, images=images, seed=seed, backend=backend, precision=precision)
+    options |= _given(
+        label_images=label_images, test_images=test_images, validation=validation or None
+    )
+    folder = run_folder(out)
+    if resume and folder.has(SETTINGS):
+        stored = read_settings(folder)
+        options = stored.train_options() | options
+        chosen = stored.recipe
+        own = _given(name=chosen.name, adaptation=chosen.adaptation.name, neurons=chosen.neurons)
+        if own | named != own:
+            chosen = get_recipe(**own | named)  # so that `train` names the difference
+    else:
+        chosen = get_recipe(**named)
+    chosen = chosen.with_parameters(**parse_assignments(assignments))
+    try:
+        with progress_bars() as progress:
+            run = train(
+                chosen, out=out, resume=resume, threads=threads, progress=progress, **options
+            )
+    except KeyboardInterrupt:
+        again = f"brianmodels mnist train --out {shlex.quote(str(out))} --resume"
+        print("Stopped." + f" Continue with: {again}" * folder.has(SETTINGS), file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    metrics = run.metrics
+    text = [
+        f"Trained {chosen.neurons:,} neurons ({chosen.name}, {chosen.adaptation.name}) on "
+        f"{metrics['train_images']:,} images in {metrics['train_seconds']:.1f} s",
+        _scores(metrics, "validation" if run.settings.validation else "test"),
+        f"Saved the run and its pictures in {out}",
+    ]
+    report(as_json, {**metrics, "backend": run.settings.backend, "run": str(out)}, "\n".join(text))
+
+
+@app.command("test")
+def test_command(
+    run: Annotated[Path, typer.Argument(help="The folder of a finished run.")],
+    data: Annotated[str | None, _option(_DATA_HELP, "the run's own")] = None,
+    test_images: TestImages = None,
+    threads: Threads = 1,
+    backend: Annotated[str | None, _option(BACKEND_HELP, "the run's own")] = None,
+    as_json: Json = False,
+) -> None:
+    """Score a saved run on test images. The run's folder is not changed."""
+    from protocols.mnist.run import load_run
+
+    loaded = load_run(run)
+    with progress_bars() as progress:
+        scores = loaded.test(
+            data, images=test_images, backend=backend, threads=threads, progress=progress
+        )
+    kind = "validation" if loaded.settings.validation and data is None else "test"
+    report(as_json, scores, _scores(scores, kind))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _scores(scores: Mapping[str, Any], kind: str) -> str:
+    lines = [
+        f"Accuracy: {100 * scores['accuracy']:.2f} % of {scores['test_images']:,} {kind} images "
+        f"({100 * scores['weighted_accuracy']:.2f} % with the weighted vote)",
+        f"Excitatory spikes per image: {scores['test_spikes_per_image']:.1f}",
+    ]
+    if scores["unanswered"]:
+        lines.append(f"No labelled neuron fired for {scores['unanswered']:,} images")
+    return "\n".join(lines)

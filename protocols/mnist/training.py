@@ -1,0 +1,251 @@
+"""Train, label, test; with checkpoints, so that a broken run ends as an unbroken one does."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import lru_cache
+from os import PathLike
+
+import numpy as np
+
+from brianmodels.backends import usable_backend
+from brianmodels.errors import BrianModelsError, DivergenceError, unknown, whole_number
+from brianmodels.progress import Progress, silent
+from brianmodels.run_folder import SETTINGS, RunFolder
+from brianmodels.simulation import MAX_SEED
+from protocols.mnist.brian.engines import BrianLearner
+from protocols.mnist.datasets import Dataset, Images, Source, load_dataset
+from protocols.mnist.engine import Batch, Learner, usable_threads
+from protocols.mnist.fused.engines import FusedLearner
+from protocols.mnist.fused.kernel import PRECISIONS
+from protocols.mnist.recipe import Recipe
+from protocols.mnist.recipes import get_recipe
+from protocols.mnist.responses import make_responder, responses_to
+from protocols.mnist.run import (
+    CHECKPOINT,
+    METRICS,
+    Run,
+    load_run,
+    read_settings,
+    run_folder,
+    save_run,
+)
+from protocols.mnist.settings import Settings, to_json
+
+MAX_IMAGES = 1_000_000_000
+CHECKPOINT_SECONDS = 5.0
+# Each use of a run's seed has a stream of its own.
+_WEIGHTS, _ORDER, _SPIKES = range(3)
+
+
+def train(
+    recipe: Recipe | None = None,
+    data: Source | Dataset = None,
+    *,
+    images: int | None = None,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    backend: str = "fused",
+    threads: int = 1,
+    precision: str = "float32",
+    label_images: int | None = None,
+    test_images: int | None = None,
+    validation: bool = False,
+    progress: Progress = silent,
+) -> Run:
+    """Train without labels, label the neurons on training images, then test.
+
+    Args:
+        recipe: By default, `get_recipe()`.
+        data: A `Dataset`, or what `load_dataset` takes.
+        images: How many to learn from, in shuffled passes. By default, one pass.
+        out: A new folder for checkpoints and results. Without it nothing is written.
+        resume: Continue the run in `out`, which must have the same settings, or else start it.
+        precision: Of the fused back end. Brian2's back ends always use float64.
+        label_images: By default, the images learned from, but at least 1,000.
+        test_images: By default, all.
+        validation: Hold out the last sixth of the training images, and score on those.
+    """
+    recipe = get_recipe() if recipe is None else recipe
+    if not isinstance(recipe, Recipe):
+        raise BrianModelsError(f"Expected a Recipe, such as get_recipe('tuned'), not {recipe!r}.")
+    if precision not in PRECISIONS:
+        raise unknown("precision", precision, PRECISIONS)
+    threads, backend = usable_threads(threads), usable_backend(backend)
+    folder = None if out is None else run_folder(out)
+    if folder:
+        folder.refuse_to_overwrite(resume=resume)
+    elif resume:
+        raise BrianModelsError("Resuming needs the run's folder: pass it as `out`.")
+    dataset = data if isinstance(data, Dataset) else load_dataset(data, progress)
+    dataset = dataset.validation() if validation else dataset
+    recipe.check_inputs(dataset.train.pixels[0].size)
+
+    def count(what: str, value: int | None, default: int, least: int = 1) -> int:
+        return whole_number(what, default if value is None else value, least, MAX_IMAGES)
+
+    images = count("images", images, len(dataset.train), least=0)
+    settings = Settings(
+        recipe=recipe,
+        images=images,
+        label_images=min(
+            count("label_images", label_images, max(images, 1000)), len(dataset.train)
+        ),
+        test_images=min(count("test_images", test_images, MAX_IMAGES), len(dataset.test)),
+        seed=whole_number("The seed", seed, 0, MAX_SEED),
+        backend=backend,
+        precision=precision if backend == "fused" else "float64",
+        validation=bool(validation),
+        data=dataset.source,
+        data_fingerprint=dataset.fingerprint(),
+        image_shape=dataset.train.shape,
+    )
+    # A recipe that the back end refuses should leave no folder behind.
+    learner = _learner(settings, dataset.train, threads)
+    with folder.claimed(resume=resume) if folder else nullcontext():
+        if folder and _open(folder, settings):
+            return load_run(folder.path)
+        seconds = _learn(learner, settings, dataset.train, folder, progress)
+        run = _label_and_test(learner, settings, dataset, seconds, threads, progress)
+        if folder:
+            save_run(run, folder)
+        return run
+
+
+def _open(folder: RunFolder, settings: Settings) -> bool:
+    """Start the folder or check that it is this run's. Returns whether the run has finished."""
+    if not folder.has(SETTINGS):
+        folder.write_settings(to_json(settings))
+    elif differences := list(read_settings(folder).differences(settings)):
+        raise BrianModelsError(
+            f"Cannot resume the run in {folder.path}, because its settings differ: "
+            f"{'; '.join(differences[:4])}. Repeat its settings, or choose another folder."
+        )
+    return folder.has(METRICS)
+
+
+def initial_weights(recipe: Recipe, pixels: np.ndarray, seed: int) -> np.ndarray:
+    """Shaped (inputs, neurons). They are normalised when the first image is shown."""
+    random = np.random.default_rng([seed, _WEIGHTS])
+    flat = pixels.reshape(len(pixels), -1)
+    weights = random.random((flat.shape[1], recipe.neurons), dtype=np.float32)
+    weights += 0.01
+    weights *= 0.3
+    if recipe.start == "images":
+        chosen = flat[np.resize(random.permutation(len(flat)), recipe.neurons)]
+        # The noise tells apart neurons that got the same image, or a blank one.
+        weights *= 0.03
+        weights += chosen.T / np.maximum(chosen.max(axis=1), 1).astype(np.float32)
+    return weights
+
+
+def _learner(settings: Settings, data: Images, threads: int) -> Learner:
+    weights = initial_weights(settings.recipe, data.pixels, settings.seed)
+    if settings.backend == "fused":
+        return FusedLearner(settings.recipe, weights, threads, settings.precision)
+    return BrianLearner(settings.recipe, weights, settings.backend)
+
+
+@lru_cache(maxsize=2)
+def _order(size: int, seed: int, epoch: int) -> np.ndarray:
+    return np.random.default_rng([seed, _ORDER, epoch]).permutation(size)
+
+
+def training_batch(data: Images, seed: int, start: int, stop: int) -> Batch:
+    """The images at these places in the run. A place alone decides its image and its spikes."""
+    places = np.arange(start, stop)
+    epochs, offsets = np.divmod(places, len(data))
+    chosen = [_order(len(data), seed, int(e))[offsets[epochs == e]] for e in np.unique(epochs)]
+    first_seed = np.random.SeedSequence([seed, _SPIKES]).generate_state(1, np.uint64)
+    pixels = data.pixels[np.concatenate(chosen)].reshape(len(places), -1)
+    return Batch(pixels, first_seed + places.astype(np.uint64))
+
+
+def _learn(
+    learner: Learner, settings: Settings, data: Images, folder: RunFolder | None, progress: Progress
+) -> float:
+    """Returns the seconds spent, those before a resumed checkpoint included."""
+    earlier = 0.0
+    if folder and folder.has(CHECKPOINT):
+        with folder.reading(CHECKPOINT):
+            state = folder.read_arrays(CHECKPOINT)
+            earlier = float(state.pop("seconds"))
+            learner.restore(state)
+    began = saved = time.perf_counter()
+
+    def seconds() -> float:
+        return earlier + time.perf_counter() - began - learner.setup_seconds
+
+    def check() -> None:
+        if diverged := learner.diverged():
+            raise DivergenceError(
+                f"Within {learner.totals[0]:,} images, {' and '.join(diverged[:3])} became NaN or "
+                "infinite. Look for a division by zero or unbounded growth in the rule and the "
+                "neuron; clip the weights, lower the learning rate, or use a smaller dt."
+            )
+
+    def checkpoint() -> None:
+        if folder:
+            folder.write_arrays(CHECKPOINT, learner.state() | {"seconds": seconds()})
+
+    try:
+        while (done := int(learner.totals[0])) < settings.images:
+            progress("Training", done, settings.images)
+            stop = min(done + learner.batch_size, settings.images)
+            learner.learn(training_batch(data, settings.seed, done, stop))
+            check()
+            if time.perf_counter() - saved > CHECKPOINT_SECONDS:
+                checkpoint()
+                saved = time.perf_counter()
+        spent = seconds()
+        checkpoint()
+    except KeyboardInterrupt:
+        check()
+        checkpoint()
+        raise
+    progress("Training", settings.images, settings.images)
+    return spent
+
+
+def _label_and_test(
+    learner: Learner,
+    settings: Settings,
+    dataset: Dataset,
+    seconds: float,
+    threads: int,
+    progress: Progress,
+) -> Run:
+    weights, adaptation = _normalised(learner.weights(), settings.recipe), learner.adaptation()
+    classes = np.unique(dataset.train.labels)
+    shown = dataset.train[_order(len(dataset.train), settings.seed, 0)[: settings.label_images]]
+    truth = np.searchsorted(classes, shown.labels)
+    sums = np.zeros((len(classes), settings.recipe.neurons))
+    responder = make_responder(settings, weights, adaptation, settings.backend, threads)
+    for part, responses in responses_to(
+        responder, shown.pixels, settings.seed, "Labelling", progress
+    ):
+        images, neurons = np.nonzero(responses.counts)
+        np.add.at(sums, (truth[part][images], neurons), responses.counts[images, neurons])
+    del responder  # the test makes its own, with another copy of the weights
+    means = sums / np.maximum(np.bincount(truth, minlength=len(classes)), 1)[:, None]
+
+    run = Run(settings, weights, settings.recipe.with_units(adaptation), classes, means, {})
+    scores = run.test(dataset, images=settings.test_images, threads=threads, progress=progress)
+    _, showings, spikes = (learner.totals / max(settings.images, 1)).tolist()
+    training = {
+        "train_images": settings.images,
+        "train_seconds": seconds,
+        "train_spikes_per_image": spikes,
+        "train_showings_per_image": showings,
+        "unlabelled_neurons": int(np.sum(run.labels < 0)),
+    }
+    return replace(run, metrics=training | scores)
+
+
+def _normalised(weights: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """As the next showing would have found them."""
+    if not recipe.weight_norm:
+        return weights
+    norms = np.linalg.norm(weights, recipe.norm_order, axis=0)
+    return weights * (recipe.weight_norm / np.where(norms > 0, norms, recipe.weight_norm))
