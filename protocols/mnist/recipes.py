@@ -1,8 +1,9 @@
 """The named recipes."""
 
+import math
 from collections.abc import Callable
 
-from brian2 import ms
+from brian2 import Hz, ms, mV
 
 from brianmodels.adaptation import Adaptation
 from brianmodels.catalogue.conductance import (
@@ -15,6 +16,7 @@ from brianmodels.errors import unknown, whole_number
 from protocols.mnist.plasticity import STDPRule
 from protocols.mnist.recipe import MAX_NEURONS, Recipe
 
+TUNED_SPIKES_PER_IMAGE = 10
 ADAPTATIONS = {"threshold": THRESHOLD_ADAPTATION, "sensory": SENSORY_ADAPTATION}
 
 TRIPLET_RULE = STDPRule(
@@ -36,6 +38,18 @@ TRIPLET_RULE = STDPRule(
     },
 )
 
+# With normalising, this moves a neuron's weights towards the mean of the images that it wins.
+AVERAGING_RULE = STDPRule(
+    name="averaging",
+    equations="""
+        dpre/dt = -pre / tau_plus : 1
+        spikes_so_far : 1
+    """,
+    on_pre="pre = 1",
+    on_post="w += potentiation * pre / (1 + spikes_so_far/halving_spikes); spikes_so_far += 1",
+    parameters={"tau_plus": 20 * ms, "potentiation": 0.006, "halving_spikes": 150},
+)
+
 
 def _diehl2015(adaptation: Adaptation, neurons: int) -> Recipe:
     return Recipe(
@@ -49,7 +63,27 @@ def _diehl2015(adaptation: Adaptation, neurons: int) -> Recipe:
 
 
 def _tuned(adaptation: Adaptation, neurons: int) -> Recipe:
-    return _diehl2015(adaptation, neurons)
+    recipe = _diehl2015(adaptation, neurons).replace(
+        name="tuned",
+        rule=AVERAGING_RULE,
+        start="images",
+        rate_norm=1200 * Hz,
+        weight_norm=0.78,
+        norm_order=2,
+    )
+    # In a larger layer each neuron fires less often, so each spike has to count for more.
+    scale = min(math.sqrt(neurons / 400), 4)
+    # Recovery undoes one spike's adaptation in this time, which is what sets the layer's rate.
+    between_spikes = neurons * (recipe.presentation + recipe.rest) / TUNED_SPIKES_PER_IMAGE
+    if adaptation is SENSORY_ADAPTATION:
+        drop = 6e-4 * scale
+        return recipe.with_parameters(
+            sensitivity_factor=1 - drop, tau_sensitivity=between_spikes / drop
+        )
+    rise = 0.02 * mV * scale
+    return recipe.with_parameters(
+        delta_theta=rise, tau_theta=between_spikes * (recipe.neuron.parameters["theta"] / rise)
+    )
 
 
 RECIPES: dict[str, Callable[[Adaptation, int], Recipe]] = {"diehl2015": _diehl2015, "tuned": _tuned}

@@ -1,0 +1,95 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from brian2 import ms, pA
+
+from brianmodels import Model, UnsupportedError, get_model, simulate
+from brianmodels.backends.fused.population import generate
+
+CURRENT = np.full(500, 500) * pA
+
+
+@pytest.fixture
+def kernels(tmp_path, monkeypatch):
+    monkeypatch.setenv("BRIANMODELS_CACHE", str(tmp_path))
+    return lambda: sorted(tmp_path.glob("kernels/*"))
+
+
+def count_in_a_new_process():
+    code = "from brianmodels import *; from protocols import *; "
+    code += "print(len(step_current(get_model('lif')).spike_times))"
+    return int(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def test_values_never_recompile(kernels):
+    alif = get_model("alif")
+    simulate(alif, CURRENT)
+    simulate(alif.with_parameters(tau_m=3 * ms, t_ref=0 * ms), CURRENT, dt=0.5 * ms)
+    simulate(alif.with_parameters(tau_m=[3, 4] * ms, t_ref=[1, 2] * ms), CURRENT, record="v")
+    assert len(kernels()) == 1
+
+
+def test_the_cache_is_reused_and_mends_itself(kernels):
+    expected = count_in_a_new_process()
+    [kernel] = kernels()
+    written = kernel.stat().st_mtime_ns
+    assert count_in_a_new_process() == expected
+    assert kernel.stat().st_mtime_ns == written
+    os.truncate(kernel, kernel.stat().st_size // 2)
+    assert count_in_a_new_process() == expected
+
+
+def test_another_compiler_gets_its_own_kernel(kernels, monkeypatch):
+    simulate(get_model("lif"), CURRENT)
+    monkeypatch.setenv("CXX", "c++ -DANOTHER")
+    simulate(get_model("lif"), CURRENT)
+    assert len(kernels()) == 2
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("BRIANMODELS_CACHE", str(tmp_path / "file"))
+    assert simulate(get_model("lif"), CURRENT).spike_counts[0] == 7
+
+
+@pytest.mark.parametrize("backend", ["fused", "cython", "cpp_standalone"])
+@pytest.mark.parametrize(("name", "value"), [("PATH", ""), ("CXX", "false"), ("CXX", "absent++")])
+def test_without_a_compiler_numpy_runs(backend, name, value, monkeypatch):
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv(name, value)
+    with pytest.warns(RuntimeWarning, match="No working C.. compiler"):
+        result = simulate(get_model("lif"), CURRENT, backend=backend)
+    assert (result.backend, result.spike_counts[0]) == ("numpy", 7)
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({"equations": "dv/dt = mV*xi_v/sqrt(ms) : volt", "method": "euler"}, "xi_v"),
+        ({"threshold": "rand() < 0.1"}, r"rand\(\)"),
+        ({"reset": "v = v_reset + randn()*mV"}, r"randn\(\)"),
+        ({"initial": {"v": "E_L + rand()*mV"}}, "the initial v"),
+    ],
+)
+def test_randomness_is_refused_by_name_and_runs_elsewhere(change, name):
+    model = replace(get_model("lif"), **change)
+    with pytest.raises(UnsupportedError, match=name):
+        simulate(model, CURRENT)
+    assert simulate(model, CURRENT, backend="numpy").steps == 500
+
+
+def test_none_of_the_users_text_reaches_the_source():
+    model = Model(
+        name='*/ "zebra',
+        equations="dzebra/dt = okapi / ms : 1  # zebra \\",
+        threshold="zebra > 1  # */ zebra",
+        reset="zebra = 0  # zebra \\",
+        parameters={"okapi": 1.25},
+    )
+    source = generate(model.dynamics)[1]
+    assert not any(text in source for text in ("zebra", "okapi", "1.25"))
+    assert simulate(model, CURRENT).spike_counts[0] == 500 // 9

@@ -1,0 +1,66 @@
+import subprocess
+import sys
+
+import pytest
+
+from brianmodels import model_names
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from brianmodels.cli.main import build_app; build_app(); print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "protocols.mnist.commands" in loaded
+    assert not loaded & {"brian2", "numpy", "matplotlib", "sympy", "pooch"}
+
+
+def test_models(cli):
+    assert [entry["name"] for entry in cli("models", "--json").json["models"]] == model_names()
+    assert "dtheta/dt = -theta / tau_theta : volt" in cli("models", "alif").out
+
+
+def test_step_takes_typed_quantities(cli):
+    flags = ["--amplitude", "0.4 nA", "--onset", "10ms", "--duration", "30*ms", "--dt", "100µs"]
+    times = cli("step", "lif", *flags, "--set", "t_ref=5ms", "--json").json["spike_times_ms"]
+    assert times == [16.9, 28.8]  # 10 ms × ln 2 to the threshold
+
+
+def test_step_draws_but_does_not_overwrite_unasked(cli, tmp_path):
+    assert cli("step", "alif", "--plot", "new/step.png").status == 0
+    picture = (tmp_path / "new/step.png").read_bytes()
+    assert picture.startswith(b"\x89PNG")
+    assert "--overwrite" in cli("step", "lif", "--plot", "new/step.png").err
+    assert (tmp_path / "new/step.png").read_bytes() == picture
+    assert cli("step", "lif", "--plot", "new/step.png", "--overwrite").status == 0
+    assert (tmp_path / "new/step.png").read_bytes() != picture
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("step alf", "Did you mean 'alif'"),
+        ("step lif --amplitude 500", "needs a unit such as pA"),
+        ("step lif --amplitude 5mV", "needs a unit such as pA"),
+        ("step lif --set tau_m", "NAME=VALUE"),
+        ("step lif --set tau_m=0ms", "at least"),
+        ("step lif --preset fast", "preset of lif"),
+        ("step lif --duration 1e9s", "limit"),
+        ("step lif --duration 1us", "shorter than dt"),
+        ("step lif --plot a.txt", ".png"),
+        ("mnist train --data nowhere --out r", "no data at nowhere"),
+        ("mnist train --data sample --out r --neurons 0", "neurons must be"),
+        ("mnist train --data sample --out r --images -1", "images must be"),
+        ("mnist train --data sample --out r --threads 0", "threads must be"),
+        ("mnist train --data sample --out r --recipe best", "diehl2015, tuned"),
+        ("mnist train --data sample --out r --set rest=0.3ms", "whole number of steps"),
+        ("mnist train --out r", "--data sample"),
+        ("mnist test r", "no run folder"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_leaves_nothing(cli, tmp_path, arguments, cause):
+    outcome = cli(*arguments.split())
+    assert (outcome.status, outcome.out) == (2, "")
+    assert outcome.err.splitlines()[-1].startswith("Error: ")
+    assert cause in outcome.err
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,75 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from brianmodels.cli.main import main
+from protocols.mnist import Dataset, load_dataset
+
+ROOT = Path(__file__).parents[1]
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache_and_no_network(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("BRIANMODELS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("BRIANMODELS_MNIST_URL", "unreachable")
+        yield
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("BRIANMODELS_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real data is absent: point BRIANMODELS_TEST_DATA at it")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return load_dataset("sample")
+
+
+@pytest.fixture(scope="session")
+def small(sample):
+    return Dataset(sample.train[:600], sample.test[:200])
+
+
+@pytest.fixture(scope="session")
+def bars():
+    """Noisy 6 × 9 pictures of a bar in one of three places, as Keras would store them."""
+    random = np.random.default_rng(0)
+    labels = random.integers(3, size=400)
+    pixels = random.integers(30, size=(400, 6, 9), dtype=np.uint8)
+    for image, label in zip(pixels, labels, strict=True):
+        image[:, 3 * label : 3 * label + 3] += 200
+    return {
+        "x_train": pixels[:300],
+        "y_train": labels[:300],
+        "x_test": pixels[300:],
+        "y_test": labels[300:],
+    }
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        parsed = json.loads(out) if "--json" in arguments and not ending.value.code else None
+        return SimpleNamespace(status=ending.value.code, out=out, err=err, json=parsed)
+
+    return run
