@@ -51,6 +51,7 @@ def bindsnet(neurons: int, pixels: np.ndarray, dt_ms: float, rest_ms: float) -> 
         return None
     # Its top-level module imports torchvision and much else that the network does not use.
     sys.modules.setdefault("bindsnet", importlib.util.module_from_spec(spec))
+    import bindsnet.network  # noqa: F401 (a circular import unless this comes first)
     import torch
     from bindsnet.models import DiehlAndCook2015
 

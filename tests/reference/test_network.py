@@ -137,7 +137,7 @@ USERS_PARTS = {
                 before : 1
             """,
             on_pre="A += 0.01; w = clip(w + B*w, 0, 0.2)",
-            on_post="before = B; B -= 0.01; w = clip(w + A*(1 - w)**0.9 + before/10, 0, 0.2)",
+            on_post="before = B/10; B -= 0.01; w = clip(w + A*(1 - w)**0.9 + before, 0, 0.2)",
         )
     },
     "every input spike changes every weight": {
@@ -201,7 +201,7 @@ def test_any_size_inhibition_and_rest(sample, neurons, inhibition, rest, seed):
         tau_minus=2 * ms,
         tau_slow=3 * ms,
     )
-    spikes, weights = stimulus(recipe, sample, showings=8, seed=seed, gain=5)
+    spikes, weights = stimulus(recipe, sample, showings=8, seed=seed, gain=5.0)
     assert_same(recipe, spikes, weights, precisions=["float64"])
 
 

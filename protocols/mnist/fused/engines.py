@@ -101,6 +101,7 @@ class FusedResponder:
         self._threads = threads
         self._state = self._kernel.resting_state(adaptation)
         self._state["weights"] = self._kernel.tiled(weights)
+        self._kernel.call(self._state, images=0, threads=1)
         self.batch_size = _batch_size(recipe, len(weights)) * threads
 
     def respond(self, batch: Batch) -> Responses:

@@ -2,7 +2,6 @@
 // their weights and inhibitory partners, and only they spike and learn.
 class ActivePacks {
  public:
-  struct Spike { int step, neuron; };
   std::vector<Spike> spikes;  // of this showing
 
   explicit ActivePacks(const Job& job)
@@ -250,7 +249,7 @@ class ActivePacks {
   void resize(size_t packs) {
     cells_.resize(packs);
     members_.resize(packs * LANES, -1);
-    weights_.resize(std::max(weights_.size(), packs * job_.inputs));
+    weights_.resize(packs * job_.inputs);
     first_free_ = std::min(first_free_, members_.size());
   }
 

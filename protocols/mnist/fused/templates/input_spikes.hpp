@@ -57,7 +57,7 @@ class InputSpikes {
       float& mean_gap = mean_gaps[pixels[input]];
       if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * job_.dt), 1.f));
       if (unsorted_.size() < count + length) unsorted_.resize(2 * (count + length));
-      Spike* const spikes = unsorted_.data();
+      Arrival* const spikes = unsorted_.data();
       const float scale = mean_gap, beyond = length;
       for (int step = 0;; ++step) {
         if (used == Exponentials::BATCH) exponentials.refill(), used = 0;
@@ -72,7 +72,7 @@ class InputSpikes {
     inputs.resize(count);
     steps.resize(count);
     for (size_t k = 0; k < count; ++k) {
-      const Spike spike = unsorted_[k];
+      const Arrival spike = unsorted_[k];
       const int place = starts[spike.step + 1]++;
       inputs[place] = spike.input;
       steps[place] = spike.step;
@@ -92,7 +92,7 @@ class InputSpikes {
   }
 
  private:
-  struct Spike { int32_t step, input; };
+  struct Arrival { int32_t step, input; };
   const Job& job_;
-  std::vector<Spike> unsorted_;
+  std::vector<Arrival> unsorted_;
 };

@@ -26,9 +26,8 @@ class Network {
         input_(job),
         inhibition_(job.period_steps),
         crossings_(std::clamp<int64_t>(quiet_.count / MIN_TILES_PER_THREAD, 1, job.threads)),
-        team_(crossings_.size(), [this](int member) {
-          const int64_t tiles = quiet_.count, members = crossings_.size();
-          quiet_.attempt(tiles * member / members, tiles * (member + 1) / members, window_, crossings_[member]);
+        team_(crossings_.size(), quiet_.count, [this](int member, int tile) {
+          quiet_.attempt(tile, window_, horizon_, crossings_[member]);
         }) {
     for (int neuron = 0; neuron < job.neurons; ++neuron) {
       quiet_.admit(neuron, [&](int k) { return job.excitatory[k * job.neurons + neuron]; });
@@ -42,6 +41,8 @@ class Network {
       save();
     } else {
       active_.release_settled(quiet_);
+      // A call with no images only finds which neurons can start quiet, for the calls that follow.
+      for (int neuron = 0; !job_.images && neuron < job_.neurons; ++neuron) job_.active[neuron] = !quiet_.holds(neuron);
       resting_quiet_.emplace(quiet_);
       resting_active_.emplace(active_);
       for (int64_t image = 0; image < job_.images; ++image) show(image);
@@ -57,7 +58,7 @@ class Network {
       const double gain = job_.gains[image] * (1 + retry * job_.retry_gain);
       input_.draw(job_.pixels + image * job_.inputs, gain, mixed(job_.seeds[image]) + retry);
       run_showing();
-      const auto during = [&](const ActivePacks::Spike& spike) { return spike.step < job_.presentation_steps; };
+      const auto during = [&](const Spike& spike) { return spike.step < job_.presentation_steps; };
       if (std::count_if(active_.spikes.begin(), active_.spikes.end(), during) >= job_.min_spikes) break;
     }
     if (job_.counts)
@@ -94,18 +95,20 @@ class Network {
       const bool resting = size_t(input_.starts[begin]) == input_.inputs.size();
       window_ = {begin, std::min(begin + WINDOW_STEPS * (resting ? 16 : 1), steps), &input_, inhibition_.data()};
       active_.attempt(window_, inhibition_.data());
+      horizon_.store(window_.end, std::memory_order_relaxed);
       team_.run();
-      int first_crossing = window_.end;
-      for (const Crossing& crossing : crossings_) first_crossing = std::min(first_crossing, crossing.step);
-      if (first_crossing == window_.end) {
+      if (std::all_of(crossings_.begin(), crossings_.end(), [](auto& found) { return found.empty(); })) {
         quiet_.commit();
         begin = window_.end;
         continue;
       }
       active_.undo(window_);
-      for (const Crossing& crossing : crossings_)
-        if (crossing.step == first_crossing)
-          for (int neuron : crossing.neurons) activate(neuron);
+      for (std::vector<Spike>& found : crossings_) {
+        // Only the earliest are certain, since their spikes will inhibit the others.
+        for (const Spike& crossing : found)
+          if (crossing.step == horizon_ - 1) activate(crossing.neuron);
+        found.clear();
+      }
     }
   }
 
@@ -131,7 +134,8 @@ class Network {
   InputSpikes input_;
   std::vector<real> inhibition_;
   Window window_;
-  std::vector<Crossing> crossings_;
+  std::atomic<int> horizon_;
+  std::vector<std::vector<Spike>> crossings_;  // [team member]
   Team team_;
 };
 

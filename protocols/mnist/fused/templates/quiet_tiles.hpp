@@ -9,11 +9,7 @@ struct Window {
   const real* inhibition;  // [step], what the inhibitory spikes add to g_i
 };
 
-// The first quiet neurons to reach their threshold in a window, if any do.
-struct alignas(128) Crossing {
-  int step;
-  std::vector<int> neurons;
-};
+struct Spike { int step, neuron; };
 
 class QuietTiles {
  public:
@@ -53,22 +49,18 @@ class QuietTiles {
     return (real*)job_.weights + neuron / TILE_WIDTH * job_.inputs * TILE_WIDTH + neuron % TILE_WIDTH;
   }
 
-  // Works out the window for some tiles. Nothing changes until `commit`.
-  void attempt(int first_tile, int end_tile, Window window, Crossing& crossing) {
-    crossing.step = window.end;
-    crossing.neurons.clear();
-    for (int tile = first_tile; tile < end_tile; ++tile) {
-      pack first_step[TILE_PACKS];
-      if (!advance<false>(tile, window, first_step)) continue;
-      advance<true>(tile, window, first_step);
-      for (int place = 0; place < TILE_WIDTH; ++place) {
-        const int step = first_step[place / LANES][place % LANES], neuron = tile * TILE_WIDTH + place;
-        if (step >= window.end || !holds(neuron)) continue;
-        if (step < crossing.step) crossing.neurons.clear();
-        crossing.neurons.push_back(neuron);
-        crossing.step = step;
-        window.end = step + 1;
-      }
+  // Works out a tile's window; nothing changes until `commit`. If neurons reach their threshold,
+  // adds them to `crossings`, and brings forward `horizon`, beyond which no tile need look.
+  void attempt(int tile, Window window, std::atomic<int>& horizon, std::vector<Spike>& crossings) {
+    window.end = horizon.load(std::memory_order_relaxed);
+    pack first_step[TILE_PACKS];
+    if (!advance<false>(tile, window, first_step)) return;
+    advance<true>(tile, window, first_step);
+    for (int place = 0; place < TILE_WIDTH; ++place) {
+      const int step = first_step[place / LANES][place % LANES], neuron = tile * TILE_WIDTH + place;
+      if (step >= window.end || !holds(neuron)) continue;
+      crossings.push_back({step, neuron});
+      for (int end = horizon; step + 1 < end && !horizon.compare_exchange_weak(end, step + 1);) {}
     }
   }
 
