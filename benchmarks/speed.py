@@ -16,13 +16,33 @@ from statistics import median
 import numpy as np
 
 from benchmarks import peers
-from protocols.mnist import Images, Recipe, get_recipe, load_dataset
+from brianmodels import Adaptation
+from protocols.mnist import Images, Recipe, STDPRule, get_recipe, load_dataset
 from protocols.mnist.fused.engines import FusedLearner
 from protocols.mnist.training import initial_weights, training_batch
 
 RECIPES = {"diehl2015": "threshold", "tuned": "sensory"}
 SIZES = (400, 1600, 6400)
 WARM_UP_IMAGES = 5000
+# Neither is built in, and both need more arithmetic than the ones that are.
+OTHER_STRINGS = {
+    "adaptation": Adaptation(
+        name="two thresholds",
+        equations="""
+            theta = slow + fast : volt
+            dslow/dt = -slow / (1e7*ms) : volt
+            dfast/dt = -fast / (100*ms) : volt
+        """,
+        on_spike="slow += 0.05*mV; fast += 0.5*mV",
+        initial={"slow": "20*mV"},
+    ),
+    "rule": STDPRule(
+        name="all pairs",
+        equations="dx/dt = -x / (20*ms) : 1\ndy/dt = -y / (20*ms) : 1",
+        on_pre="x += 1; w = clip(w - 0.0001*y, 0, 1)",
+        on_post="y += 1; w = clip(w + 0.004*x*(1 - w), 0, 1)",
+    ),
+}
 
 
 class FusedTimer:
@@ -51,6 +71,7 @@ def medians(timers: Mapping[str, peers.Timer], rounds: int) -> dict[str, float]:
 
 def against_peers(data: Images, rounds: int) -> None:
     recipes = {name: get_recipe(name, adaptation, 400) for name, adaptation in RECIPES.items()}
+    recipes["other strings"] = recipes["diehl2015"].replace(**OTHER_STRINGS)
     pixels = data.pixels[:100].reshape(100, -1)
     with tempfile.TemporaryDirectory() as build_folder:
         sides = {

@@ -8,8 +8,9 @@ from brian2 import get_dimensions
 
 from brianmodels.backends.statements import Definition, parse_equations
 from brianmodels.errors import BrianModelsError, unknown
-from brianmodels.expressions import as_code, needed_for, parse_statements, without_comments
-from brianmodels.model import Model, changed_parameters, frozen_values
+from brianmodels.expressions import needed_for, parse_statements, statement_lines, without_comments
+from brianmodels.model import Model
+from brianmodels.parameters import Bounds, changed_parameters, check_bounds, frozen_values
 from brianmodels.quantities import with_dimensions
 
 
@@ -31,11 +32,14 @@ class Adaptation:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     initial: Mapping[str, Any] = field(default_factory=dict)
     transient: tuple[str, ...] = ()
+    bounds: Bounds = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", frozen_values(self.parameters))
         object.__setattr__(self, "initial", frozen_values(self.initial, strings=True))
-        object.__setattr__(self, "transient", tuple(self.transient))
+        transient = [self.transient] if isinstance(self.transient, str) else self.transient
+        object.__setattr__(self, "transient", tuple(transient))
+        check_bounds(self.name, self.parameters, self.bounds)
         parse_statements(self.on_spike, f"on_spike of {self.name}")
         definitions = self._definitions
         for name in self.transient:
@@ -73,7 +77,8 @@ class Adaptation:
             reset=_joined(neuron.reset, self.on_spike),
             parameters=kept | dict(self.parameters),
             initial={**starts, **self.initial, **neuron.initial},
-            bounds={n: limits for n, limits in neuron.bounds.items() if n in kept},
+            bounds={n: limits for n, limits in neuron.bounds.items() if n in kept}
+            | dict(self.bounds),
             presets={},
         )
 
@@ -87,7 +92,9 @@ class Adaptation:
         statements = parse_statements(self.on_spike, "on_spike")
         running = [*self.transient, *neuron.definitions]
         changes = [statement for statement in statements if statement.target not in learned]
-        on_spike = as_code(needed_for(running, changes)[0])
+        needed = needed_for(running, changes)[0]
+        written = zip(statement_lines(self.on_spike), statements, strict=True)
+        on_spike = "\n".join(line for line, statement in written if statement in needed)
         still = replace(self, equations="\n".join(map(str, lines)), on_spike=on_spike)
         return still.applied_to(neuron)
 

@@ -77,6 +77,10 @@ def is_noise(name: str) -> bool:
     return name == "xi" or name.startswith("xi_")
 
 
+def is_random(node: ast.expr) -> bool:
+    return any(isinstance(p, ast.Name) and p.id in RANDOM_FUNCTIONS for p in ast.walk(node))
+
+
 def without_comments(text: str) -> str:
     lines = (line.partition("#")[0].strip() for line in text.splitlines())
     return "\n".join(line for line in lines if line)
@@ -119,14 +123,19 @@ def _is_arithmetic(part: ast.AST) -> bool:
     return isinstance(part, _STRUCTURE) or type(part) in OPERATORS
 
 
+def statement_lines(code: str) -> list[str]:
+    """The statements as they were written, one each, without comments."""
+    return [line.strip() for line in re.split(r"[;\n]", without_comments(code)) if line.strip()]
+
+
 def parse_statements(code: str, where: str) -> list[Statement]:
     """A user's statements, with `x += y` spelled out as `x = x + (y)`."""
     statements = []
-    for line in filter(str.strip, re.split(r"[;\n]", without_comments(code))):
-        match = _ASSIGNMENT.fullmatch(line.strip())
+    for line in statement_lines(code):
+        match = _ASSIGNMENT.fullmatch(line)
         if not match:
             raise BrianModelsError(
-                f"Cannot read {line.strip()!r} in {where}: expected an assignment, as in v = E_L."
+                f"Cannot read {line!r} in {where}: expected an assignment, as in v = E_L."
             )
         target, operator, expression = match[1], match[2], match[3].strip()
         check_expression(expression, where)
@@ -134,10 +143,6 @@ def parse_statements(code: str, where: str) -> list[Statement]:
             Statement(target, f"{target} {operator} ({expression})" if operator else expression)
         )
     return statements
-
-
-def as_code(statements: Iterable[Statement]) -> str:
-    return "\n".join(f"{target} = {expression}" for target, expression in statements)
 
 
 def needed_for(

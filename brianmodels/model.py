@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup, Quantity, get_dimensions
+from brian2 import NeuronGroup, get_dimensions
 
 from brianmodels.backends.statements import (
     BUILT_IN_VALUES,
@@ -20,16 +20,14 @@ from brianmodels.backends.statements import (
 )
 from brianmodels.errors import BrianModelsError, unknown, whole_number
 from brianmodels.expressions import (
-    Statement,
-    as_code,
     check_expression,
     is_noise,
     parse_statements,
+    statement_lines,
     without_comments,
 )
+from brianmodels.parameters import Bounds, changed_parameters, check_bounds, frozen_values
 from brianmodels.quantities import (
-    as_quantity,
-    format_quantity,
     seconds,
     unit_expression,
     with_dimensions,
@@ -37,49 +35,6 @@ from brianmodels.quantities import (
 
 INPUT = "I"
 MAX_NEURONS = 10_000_000
-
-
-class FrozenValues(dict[str, Any]):
-    """A dict that cannot change, so that one model can be shared. Unlike a proxy, it pickles."""
-
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError("These values are read-only. Use with_parameters to get a changed copy.")
-
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
-
-
-def frozen_values(values: Mapping[str, Any], *, strings: bool = False) -> FrozenValues:
-    """Private read-only copies of numbers or per-neuron arrays, and of strings if allowed."""
-    copies = {}
-    for name, value in values.items():
-        if strings and isinstance(value, str):
-            copies[name] = without_comments(value)
-            continue
-        quantity = as_quantity(value, name)
-        if quantity.ndim > 1 or quantity.size == 0:
-            raise BrianModelsError(
-                f"{name} must be one value or one per neuron, but has shape {quantity.shape}."
-            )
-        numbers = np.array(quantity)
-        numbers.flags.writeable = False
-        copies[name] = Quantity(numbers, dim=quantity.dim)
-    return FrozenValues(copies)
-
-
-def changed_parameters(
-    owner: str, parameters: Mapping[str, Any], changes: Mapping[str, Any]
-) -> dict[str, Any]:
-    """`parameters` with `changes`, each of which must name one and keep its dimensions."""
-    changed = dict(parameters)
-    for name, value in changes.items():
-        if name not in parameters:
-            raise unknown(f"parameter of {owner}", name, parameters)
-        changed[name] = with_dimensions(value, get_dimensions(parameters[name]), name)
-    return changed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,7 +63,7 @@ class Model:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     initial: Mapping[str, Any] = field(default_factory=dict)
     method: str = "euler"
-    bounds: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     amplitude: Any = None
     description: str = ""
@@ -153,13 +108,13 @@ class Model:
             refractory = without_comments(refractory)
         elif refractory is not None and refractory is not False:
             refractory = f"{seconds(refractory, 'refractory', may_be_zero=True)!r} * second"
-        formulas = [Statement(*item) for item in self.initial.items() if isinstance(item[1], str)]
+        formulas = [f"{n} = {v}" for n, v in self.initial.items() if isinstance(v, str)]
         return Dynamics(
             equations="\n".join(map(str, self.definitions.values())),
             threshold=" ".join(without_comments(self.threshold).split()),
-            reset=as_code(parse_statements(self.reset, "the reset")),
+            reset="\n".join(statement_lines(self.reset)),
             refractory=refractory or None,
-            initial=as_code(formulas),
+            initial="\n".join(formulas),
             method=self.method,
             parameter_dimensions=tuple((n, get_dimensions(v)) for n, v in self.parameters.items()),
         )
@@ -212,14 +167,13 @@ class Model:
         )
         numbers_first = sorted(self.initial.items(), key=lambda item: isinstance(item[1], str))
         for name, value in [*varying.items(), *numbers_first]:
-            if isinstance(value, str):
-                # An empty namespace keeps Brian2 from looking in the caller's variables.
-                getattr(group, name).set_item(slice(None), value, namespace={})
-            else:
-                setattr(group, name, value)
+            # An empty namespace keeps Brian2 from looking in the caller's variables.
+            group.state(name).set_item(slice(None), value, namespace={})
         return group
 
     def _check_definitions(self) -> None:
+        if self.definitions[INPUT].unit in ("integer", "boolean"):
+            raise BrianModelsError(f"The input must be a real number: declare {INPUT} : 1.")
         if self.definitions[INPUT].kind != "parameter":
             raise BrianModelsError(
                 f"{INPUT} is the input, which protocols set, so {self.name} cannot have an "
@@ -286,18 +240,11 @@ class Model:
     def _check_values(self) -> None:
         whole_number("The number of neurons", self.size or 1, 1, MAX_NEURONS)
         for name, value in self.initial.items():
-            if not isinstance(value, str):
-                with_dimensions(value, self.definitions[name].dimensions, f"The initial {name}")
-        for name, (lowest, highest) in self.bounds.items():
-            if name not in self.parameters:
-                raise unknown(f"parameter in the bounds of {self.name}", name, self.parameters)
-            value = self.parameters[name]
-            for side, limit, beyond in [("least", lowest, np.less), ("most", highest, np.greater)]:
-                if limit is None:
-                    continue
-                limit = with_dimensions(limit, get_dimensions(value), f"A bound of {name}")
-                if beyond(np.asarray(value), np.asarray(limit)).any():
-                    raise BrianModelsError(
-                        f"{name} must be at {side} {format_quantity(limit)}, "
-                        f"but is {format_quantity(value)}."
-                    )
+            if isinstance(value, str):
+                continue
+            line = self.definitions[name]
+            numbers = np.asarray(with_dimensions(value, line.dimensions, f"The initial {name}"))
+            kind = {"integer": int, "boolean": bool}.get(line.unit, float)
+            if np.any(numbers.astype(kind) != numbers):
+                raise BrianModelsError(f"{name} is {line.unit}, so it cannot start at {numbers}.")
+        check_bounds(self.name, self.parameters, self.bounds)

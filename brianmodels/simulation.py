@@ -104,7 +104,8 @@ def simulate(
     if diverged:
         raise DivergenceError(
             f"{' and '.join(diverged)} of {model.name} became NaN or infinite. Try a dt below "
-            f"{format_quantity(dt)}, a weaker input or another integration method."
+            f"{format_quantity(dt)}, a weaker input or another integration method; 'exact' "
+            "divides by zero if two time constants are equal."
         )
     traces = {
         name: Quantity(trace, dim=model.definitions[name].dimensions)
@@ -127,14 +128,14 @@ def require_model(model: object) -> None:
         raise BrianModelsError(f"Expected a Model, such as get_model('alif'), not {model!r}.")
 
 
-def check_size(steps: int, recorded_per_step: int) -> None:
+def check_size(steps: float, recorded_per_step: int) -> None:
     """Refuse a run that is too large, before anything is allocated."""
     if steps > MAX_STEPS:
         raise BrianModelsError(
-            f"{steps:,} steps are over the limit of {MAX_STEPS:,}. Shorten the run or raise dt."
+            f"{steps:.3g} steps are over the limit of {MAX_STEPS:,}. Shorten the run or raise dt."
         )
     if steps * recorded_per_step > MAX_RECORDED_VALUES:
         raise BrianModelsError(
-            f"The traces would hold {steps * recorded_per_step:,} values, and the limit is "
+            f"The traces would hold {steps * recorded_per_step:.3g} values, and the limit is "
             f"{MAX_RECORDED_VALUES:,}. Record less, shorten the run or raise dt."
         )

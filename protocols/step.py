@@ -120,10 +120,10 @@ def step_current(
     before = seconds(onset, "The onset", may_be_zero=True)
     during = seconds(duration, "The duration")
     after = seconds(tail, "The tail", may_be_zero=True)
+    check_size((before + during + after) / step, len(model.state_variables))
     start, stop, end = (round(t / step) for t in np.cumsum([before, during, after]).tolist())
     if start == stop:
         raise BrianModelsError(f"The duration is shorter than dt, {format_quantity(dt)}.")
-    check_size(end, len(model.state_variables))
     current = np.zeros(end)
     current[start:stop] = float(amplitude)
     simulation = simulate(

@@ -7,7 +7,11 @@ from brian2 import Network, Quantity, SpikeMonitor, StateMonitor, TimedArray, se
 
 from brianmodels.backends.isolation import isolated
 from brianmodels.backends.output import Output
+from brianmodels.errors import UnsupportedError
 from brianmodels.model import INPUT, Model
+
+_CPP_KEYWORDS = {"auto", "bool", "case", "char", "const", "default", "delete", "do", "double"}
+_CPP_KEYWORDS |= {"float", "long", "new", "short", "signed", "static", "switch", "this", "void"}
 
 
 def run(
@@ -19,6 +23,9 @@ def run(
     backend: str,
     seed: int,
 ) -> Output:
+    if backend == "cpp_standalone":
+        for name in sorted(_CPP_KEYWORDS & {*model.parameters, *model.definitions}):
+            raise UnsupportedError(f"cpp_standalone cannot use the C++ keyword {name} as a name.")
     shared = current.shape[1] == 1
     values = np.array(current[:, 0] if shared else current, order="C")
     with isolated(backend, seed) as device:
@@ -40,6 +47,11 @@ def run(
         return Output(
             spike_steps=np.rint(spikes.t_[:] / dt).astype(np.int64),
             spike_neurons=np.array(spikes.i[:], dtype=np.int64),
-            traces={name: np.array(getattr(traces[0], name), dtype=float).T for name in record},
-            final_state={name: np.array(getattr(group, name)[:]) for name in model.state_variables},
+            # Not by attribute: a variable may be called `name` or `order`.
+            traces={
+                name: np.array(traces[0].variables[name].get_value(), float) for name in record
+            },
+            final_state={
+                n: np.array(group.variables[n].get_value()) for n in model.state_variables
+            },
         )

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import sympy
 from brian2 import Equations, NeuronGroup, Quantity, StateUpdateMethod, second
 from brian2.codegen.translation import analyse_identifiers, make_statements
 from brian2.core.functions import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS
@@ -20,6 +21,7 @@ from brian2.equations.codestrings import Expression
 from brian2.equations.equations import check_subexpressions, parse_string_equations
 from brian2.equations.unitcheck import check_units_statements
 from brian2.parsing.expressions import is_boolean_expression, parse_expression_dimensions
+from brian2.parsing.sympytools import str_to_sympy, sympy_to_str
 
 from brianmodels.backends.isolation import isolated
 from brianmodels.errors import BrianModelsError
@@ -182,6 +184,23 @@ def integration_code(dynamics: Dynamics) -> str:
         return str(
             StateUpdateMethod.apply_stateupdater(group.equations, variables, dynamics.method)
         )
+
+
+def solution_over_any_time(dynamics: Dynamics) -> list[Statement]:
+    """The exact solution of linear equations, in a form that holds for a `dt` of any length.
+
+    Brian2 writes coupled ones with exp(dt/a) * exp(-dt/a - dt/b), which overflows for a long dt.
+    """
+    statements = []
+    for line in integration_code(dynamics).splitlines():
+        target, _, expression = line.partition(" = ")
+        solution = str_to_sympy(expression)
+        # Left in, denominators would be multiplied out and take exponentials with them.
+        denominators = {p: sympy.Dummy() for p in solution.atoms(sympy.Pow) if p.base.is_Add}
+        merged = sympy.powsimp(sympy.expand(solution.xreplace(denominators)), combine="exp")
+        restored = merged.xreplace({dummy: power for power, dummy in denominators.items()})
+        statements.append(Statement(target, sympy_to_str(restored)))
+    return statements
 
 
 def _simplified(group: Any, code: str, *, hold_refractory: bool = False) -> list[Statement]:

@@ -70,6 +70,7 @@ THRESHOLD_ADAPTATION = Adaptation(
     equations="dtheta/dt = -theta / tau_theta : volt",
     on_spike="theta += delta_theta",
     parameters={"delta_theta": 0.05 * mV, "tau_theta": 1e7 * ms},
+    bounds={"tau_theta": (0.001 * ms, None)},
 )
 
 SENSORY_ADAPTATION = Adaptation(
@@ -77,13 +78,13 @@ SENSORY_ADAPTATION = Adaptation(
     equations="dsensitivity/dt = sensitivity / tau_sensitivity : 1",
     on_spike="sensitivity *= sensitivity_factor",
     parameters={"sensitivity_factor": 0.9991, "tau_sensitivity": 4.5e6 * ms},
+    bounds={"sensitivity_factor": (0, 1), "tau_sensitivity": (0.001 * ms, None)},
 )
 
 diehl_cook = replace(
     THRESHOLD_ADAPTATION.applied_to(conductance_lif),
     name="diehl_cook",
     description="Conductance-based neuron whose threshold rises a little at each spike",
-    bounds={**conductance_lif.bounds, "tau_theta": (0.001 * ms, None)},
     presets={"fast": {"delta_theta": 2 * mV, "tau_theta": 1e4 * ms}},
 )
 
@@ -92,11 +93,6 @@ sensory = replace(
     name="sensory",
     description="Conductance-based neuron whose sensitivity to input falls at each spike",
     citation=f"{_JEON}, Eqs. 12-15",
-    bounds={
-        **conductance_lif.bounds,
-        "sensitivity_factor": (0, 1),
-        "tau_sensitivity": (0.001 * ms, None),
-    },
     presets={"fast": {"sensitivity_factor": 0.9, "tau_sensitivity": 2e3 * ms}},
     departures=(
         _CURRENT_INPUT,

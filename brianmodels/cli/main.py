@@ -1,5 +1,6 @@
 """The entry point. Commands come from the `brianmodels.commands` entry points."""
 
+import logging
 import sys
 import warnings
 from importlib.metadata import entry_points
@@ -50,6 +51,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Importing Brian2 would otherwise do this later, and take the warnings over.
+    logging.captureWarnings(True)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -57,6 +57,11 @@ class Dataset:
     source: str | None = None
 
     def __post_init__(self) -> None:
+        for split in ("train", "test"):
+            if not isinstance(part := getattr(self, split), Images):
+                if not isinstance(part, tuple | list) or len(part) != 2:
+                    raise BrianModelsError(f"`{split}` must be Images, or (pixels, labels).")
+                object.__setattr__(self, split, Images(part[0], part[1], f"`{split}`"))
         check_compatible(self.test, self.train.shape, np.unique(self.train.labels))
 
     def validation(self) -> "Dataset":
@@ -110,11 +115,13 @@ def _locate(source: Source, progress: Progress) -> Path:
         return SAMPLE
     if source is None or source == DOWNLOADED:
         return mnist_folder(progress)
+    if not isinstance(source, str | PathLike):
+        raise BrianModelsError("Pass arrays as Dataset((x_train, y_train), (x_test, y_test)).")
     path = Path(source).expanduser()
     if not path.exists():
         raise BrianModelsError(
             f"There is no data at {path}. Give a folder of IDX files, a .npz file, or the word "
-            "sample. With no data given, MNIST is downloaded."
+            "sample."
         )
     return path
 
@@ -162,8 +169,13 @@ def as_pixels(images: Any, origin: str) -> np.ndarray:
             f"Pixels must lie in 0-255 or 0-1, but those in {origin} run from {lowest:g} to "
             f"{highest:g}. Rescale them."
         )
-    if highest <= 1 and pixels.dtype != np.uint8:
-        pixels = pixels * np.float32(255)
+    if highest <= 1.01:  # resizing overshoots a little
+        pixels = np.minimum(pixels, 1) * np.float32(255)
+    elif highest < 16 and np.any(pixels % 1):
+        raise BrianModelsError(
+            f"The pixels in {origin} reach {highest:g}, which is neither the scale 0-1 nor 0-255. "
+            "Rescale them to one of those."
+        )
     if pixels.dtype.kind == "f":
         pixels = np.rint(pixels)
     pixels = pixels.astype(np.uint8, copy=False)

@@ -18,38 +18,39 @@ _NAME = re.compile(
     r"[-_.]idx\d(?:[-_.]ubyte)?(?:\.gz)?",
     re.IGNORECASE,
 )
+_SPLIT = re.compile("train(ing)?|t10k|test(ing)?", re.IGNORECASE)
 _SEARCH_DEPTH = 2
 
 
 def find_idx_pair(folder: Path, split: str) -> tuple[Path, Path]:
     """The image and label files of "train" or "test", in `folder` or up to two levels below."""
-    found: dict[str, list[Path]] = {"images": [], "labels": []}
-    for depth in range(_SEARCH_DEPTH + 1):
-        deeper: dict[str, dict[tuple[Path, str], Path]] = {kind: {} for kind in found}
+    data_sets: dict[tuple[Path, str], dict[tuple[bool, str], Path]] = {}
+    for depth in reversed(range(_SEARCH_DEPTH + 1)):
         # In reverse order an unzipped file comes after its .gz twin, and so is the one kept.
         for path in sorted(folder.glob("*/" * depth + "*"), reverse=True):
             name = _NAME.fullmatch(path.name)
-            if not name or path.name.startswith(".") or not path.is_file():
-                continue
-            if (name["split"].lower() == "train") == (split == "train"):
-                deeper[name["kind"].lower()][path.parent, name["prefix"].lower()] = path
-        found = {kind: found[kind] or sorted(deeper[kind].values()) for kind in found}
-        if all(found.values()):
-            break
-    for kind, paths in found.items():
-        if not paths:
-            stem = "train" if split == "train" else "t10k"
-            example = f"{stem}-{kind}-idx{3 if kind == 'images' else 1}-ubyte"
+            if name and not path.name.startswith(".") and path.is_file():
+                # Some archives give each file, or each split, a folder of its own.
+                wrapped = _NAME.fullmatch(path.parent.name) or _SPLIT.fullmatch(path.parent.name)
+                home = path.parent.parent if wrapped and depth else path.parent
+                files = data_sets.setdefault((home, name["prefix"].lower()), {})
+                files[name["split"].lower() == "train", name["kind"].lower()] = path
+    top = min((len(home.parts) for home, _ in data_sets), default=0)
+    nearest = [files for (home, _), files in sorted(data_sets.items()) if len(home.parts) == top]
+    if len(nearest) > 1:
+        first, second = (min(files.values()) for files in nearest[:2])
+        raise BrianModelsError(
+            f"{folder} holds more than one data set: {first} and {second}. "
+            "Name a folder that holds only one."
+        )
+    for kind, dimensions in [("images", 3), ("labels", 1)]:
+        if not nearest or (split == "train", kind) not in nearest[0]:
+            example = f"{'train' if split == 'train' else 't10k'}-{kind}-idx{dimensions}-ubyte"
             raise BrianModelsError(
                 f"{folder} has no file of {split} {kind}. Expected one named like {example}, "
                 "gzipped or not. A .npz file must be named itself, not its folder."
             )
-        if len(paths) > 1:
-            raise BrianModelsError(
-                f"{folder} holds more than one data set: {paths[0]} and {paths[1]}. "
-                "Name a folder that holds only one."
-            )
-    return found["images"][0], found["labels"][0]
+    return nearest[0][split == "train", "images"], nearest[0][split == "train", "labels"]
 
 
 def read_idx(path: Path) -> np.ndarray:

@@ -1,13 +1,15 @@
 """Learning rules for the input synapses."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from brianmodels.backends.statements import parse_equations
+from brianmodels.backends.statements import integration_code, parse_equations
 from brianmodels.errors import BrianModelsError
-from brianmodels.expressions import as_code, parse_statements, without_comments
-from brianmodels.model import Model, changed_parameters, frozen_values
+from brianmodels.expressions import parse_statements, statement_lines, without_comments
+from brianmodels.model import Model
+from brianmodels.parameters import Bounds, changed_parameters, check_bounds, frozen_values
 
 WEIGHT = "w"
 
@@ -29,14 +31,31 @@ class STDPRule:
     on_pre: str = ""
     on_post: str = ""
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", frozen_values(self.parameters))
         for line in parse_equations(without_comments(self.equations)).values():
             if set(line.flags) - {"event-driven", "clock-driven"}:
                 raise BrianModelsError(f"A rule cannot use the flag on {line}.")
-        self.as_model("on_pre")
-        self.as_model("on_post")
+        check_bounds(self.name, self.parameters, self.bounds)
+        synapse, _ = self.as_model("on_pre"), self.as_model("on_post")
+        if synapse.size is not None:
+            raise BrianModelsError(f"Each parameter of {self.name} must be one value.")
+        try:
+            integration_code(synapse.dynamics)
+        except BrianModelsError as error:
+            raise BrianModelsError(
+                f"The traces of {self.name} must have linear equations, with no noise, so that "
+                "they can be solved exactly between spikes."
+            ) from error
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that the rule gives a meaning to."""
+        assigned = parse_statements(f"{self.on_pre}\n{self.on_post}", self.name)
+        declared = parse_equations(self.declarations())
+        return {*declared, *self.parameters, *(statement.target for statement in assigned)}
 
     def with_parameters(self, /, **values: Any) -> "STDPRule":
         return replace(self, parameters=changed_parameters(self.name, self.parameters, values))
@@ -51,8 +70,18 @@ class STDPRule:
         return "\n".join(flagged if WEIGHT in lines else [*flagged, f"{WEIGHT} : 1"])
 
     def code(self, pathway: str) -> str:
-        """The checked statements of "on_pre" or "on_post"."""
-        return as_code(parse_statements(getattr(self, pathway), f"{pathway} of {self.name}"))
+        """The statements of "on_pre" or "on_post", with the subexpressions written out.
+
+        Brian2 would work a subexpression out from the traces as they were at the last spike.
+        """
+        code = "\n".join(statement_lines(getattr(self, pathway)))
+        lines = parse_equations(self.declarations())
+        formulas = {
+            name: f"({line.expression})" for name, line in lines.items() if not line.is_state
+        }
+        for _ in formulas:
+            code = re.sub(r"\b[A-Za-z]\w*", lambda name: formulas.get(name[0], name[0]), code)
+        return code
 
     def as_model(self, pathway: str) -> Model:
         """One synapse posing as a neuron whose reset is `pathway`, to share a model's checks."""
@@ -67,4 +96,5 @@ class STDPRule:
                 method="exact",
             )
         except BrianModelsError as error:
-            raise BrianModelsError(str(error).replace("reset", f"{pathway} code")) from error
+            message = str(error).replace("reset", f"{pathway} code")
+            raise BrianModelsError(re.sub(r", I\b", "", message)) from error  # a rule has no input

@@ -9,11 +9,11 @@ import numpy as np
 from brian2 import Hz, Quantity, get_dimensions, ms
 
 from brianmodels.adaptation import Adaptation
-from brianmodels.backends.statements import integration_code
 from brianmodels.errors import BrianModelsError, unknown, whole_number
 from brianmodels.model import Model
 from brianmodels.quantities import format_quantity, seconds, with_dimensions
-from protocols.mnist.plasticity import WEIGHT, STDPRule
+from protocols.mnist.compatibility import check_cell, check_forgetful, check_rule
+from protocols.mnist.plasticity import STDPRule
 
 MAX_NEURONS = 100_000
 MAX_SYNAPSES = 250_000_000
@@ -59,7 +59,10 @@ class Recipe:
         if self.start not in STARTS:
             raise unknown("start for the weights", self.start, STARTS)
         self._check_constants()
-        self._check_cells()
+        check_cell(self.learning_neuron, ["g_e", "g_i"])
+        check_cell(self.inhibitory, ["g_e"])
+        check_rule(self.rule, self.learning_neuron)
+        check_forgetful(self.neuron, float(self.dt), self.period_steps)
 
     @cached_property
     def learning_neuron(self) -> Model:
@@ -151,31 +154,10 @@ class Recipe:
         for name in ("presentation", "rest"):
             span = seconds(getattr(self, name), name, may_be_zero=name == "rest")
             steps = span / seconds(self.dt, "dt")
+            if steps > MAX_STEPS_PER_SHOWING:
+                raise BrianModelsError(f"{name} is over {MAX_STEPS_PER_SHOWING:,} steps long.")
             if abs(steps - round(steps)) > 1e-6 or (span and not round(steps)):
                 raise BrianModelsError(
                     f"{name} must be a whole number of steps of {format_quantity(self.dt)}."
                 )
         whole_number("The steps in one showing", self.period_steps, 1, MAX_STEPS_PER_SHOWING)
-
-    def _check_cells(self) -> None:
-        synapse = self.rule.as_model("on_pre")
-        for cell, targets in [(self.learning_neuron, ["g_e", "g_i"]), (self.inhibitory, ["g_e"])]:
-            for name in targets:
-                line = cell.definitions.get(name)
-                if not (line and line.is_state and line.unit == "1" and not line.flags):
-                    raise BrianModelsError(
-                        f"{cell.name} needs a variable {name}, with no unit and no flag, for "
-                        f"spikes to add their weights to. For example: d{name}/dt = -{name}/ms : 1"
-                    )
-        for model in (self.learning_neuron, self.inhibitory, synapse):
-            if model.size is not None:
-                raise BrianModelsError(
-                    f"{model.name} has per-neuron values, but a network takes one of each."
-                )
-            integration_code(model.dynamics)
-        of_rule = {*synapse.definitions, *synapse.parameters} - {"I"}
-        for name in sorted(of_rule & self.learning_neuron.definitions.keys()):
-            advice = f"{WEIGHT} is the weight" if name == WEIGHT else "Brian2 forbids that"
-            raise BrianModelsError(
-                f"The rule and the neuron both use the name {name}, but {advice}. Rename it."
-            )

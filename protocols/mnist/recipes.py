@@ -36,6 +36,7 @@ TRIPLET_RULE = STDPRule(
         "potentiation": 1e-2,
         "w_max": 1,
     },
+    bounds=dict.fromkeys(["tau_plus", "tau_minus", "tau_slow"], (0.001 * ms, None)),
 )
 
 # With normalising, this moves a neuron's weights towards the mean of the images that it wins.
@@ -48,10 +49,14 @@ AVERAGING_RULE = STDPRule(
     on_pre="pre = 1",
     on_post="w += potentiation * pre / (1 + spikes_so_far/halving_spikes); spikes_so_far += 1",
     parameters={"tau_plus": 20 * ms, "potentiation": 0.006, "halving_spikes": 150},
+    bounds={"tau_plus": (0.001 * ms, None), "halving_spikes": (1, None)},
 )
 
 
 def _diehl2015(adaptation: Adaptation, neurons: int) -> Recipe:
+    if adaptation.name == "sensory":
+        # The authors have no such constant. This one gives about 12 spikes an image at any size.
+        adaptation = adaptation.with_parameters(tau_sensitivity=4.5e4 * ms * neurons)
     return Recipe(
         name="diehl2015",
         neurons=neurons,
@@ -75,7 +80,7 @@ def _tuned(adaptation: Adaptation, neurons: int) -> Recipe:
     scale = min(math.sqrt(neurons / 400), 4)
     # Recovery undoes one spike's adaptation in this time, which is what sets the layer's rate.
     between_spikes = neurons * (recipe.presentation + recipe.rest) / TUNED_SPIKES_PER_IMAGE
-    if adaptation is SENSORY_ADAPTATION:
+    if adaptation.name == "sensory":
         drop = 6e-4 * scale
         return recipe.with_parameters(
             sensitivity_factor=1 - drop, tau_sensitivity=between_spikes / drop

@@ -39,6 +39,7 @@ def replay(
             f"The input spikes must be shaped (a multiple of {period} steps, inputs), "
             f"not {given.shape}."
         )
+    weights = np.asarray(weights, dtype=float)
     recipe.check_weights(weights, given.shape[1])
     if (backend := usable_backend(backend)) == "fused":
         learner = FusedLearner(recipe, weights, precision=precision)

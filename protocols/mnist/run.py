@@ -64,8 +64,9 @@ class Run:
 
     def classify(self, images: Any, *, backend: str | None = None, threads: int = 1) -> np.ndarray:
         """The class of each of (images, height, width), or -1 if no labelled neuron fires."""
-        if np.shape(images) == self.settings.image_shape:
-            images = np.asarray(images)[None]
+        images, shape = np.asarray(images), self.settings.image_shape
+        if images.shape == shape or (images.ndim in (1, 2) and images.shape[-1] == np.prod(shape)):
+            images = images.reshape(-1, *shape)
         pixels = as_pixels(images, "the array")
         check_shape(pixels, self.settings.image_shape)
         return self._named(self._answer(pixels, backend, threads, silent)[0][0])
@@ -123,9 +124,19 @@ class Run:
     def _own_test_images(self, progress: Progress) -> Images:
         if self.settings.data is None:
             raise BrianModelsError("This run was trained on arrays, so the test needs its data.")
-        if self.settings.validation:
-            return load_dataset(self.settings.data, progress).validation().test
-        return load_test_images(self.settings.data, progress)
+        try:
+            dataset = load_dataset(self.settings.data, progress)
+        except BrianModelsError as error:
+            raise BrianModelsError(
+                f"Cannot read the run's own data; pass --data. {error}"
+            ) from error
+        dataset = dataset.validation() if self.settings.validation else dataset
+        if dataset.fingerprint() != self.settings.data_fingerprint:
+            raise BrianModelsError(
+                f"{self.settings.data} has changed since this run was trained. To test on it all "
+                "the same, name it with --data."
+            )
+        return dataset.test
 
     def _answer(
         self, pixels: np.ndarray, backend: str | None, threads: int, progress: Progress

@@ -1,6 +1,7 @@
 """Train, label, test; with checkpoints, so that a broken run ends as an unbroken one does."""
 
 import time
+import warnings
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache
@@ -115,13 +116,14 @@ def train(
 
 def _open(folder: RunFolder, settings: Settings) -> bool:
     """Start the folder or check that it is this run's. Returns whether the run has finished."""
-    if not folder.has(SETTINGS):
-        folder.write_settings(to_json(settings))
-    elif differences := list(read_settings(folder).differences(settings)):
+    stored = read_settings(folder) if folder.has(SETTINGS) else None
+    if stored and (differences := list(stored.differences(settings))):
         raise BrianModelsError(
             f"Cannot resume the run in {folder.path}, because its settings differ: "
             f"{'; '.join(differences[:4])}. Repeat its settings, or choose another folder."
         )
+    if not stored or (settings.data and stored.data != settings.data):  # the data may have moved
+        folder.write_settings(to_json(settings))
     return folder.has(METRICS)
 
 
@@ -182,7 +184,8 @@ def _learn(
             raise DivergenceError(
                 f"Within {learner.totals[0]:,} images, {' and '.join(diverged[:3])} became NaN or "
                 "infinite. Look for a division by zero or unbounded growth in the rule and the "
-                "neuron; clip the weights, lower the learning rate, or use a smaller dt."
+                "neuron; clip the weights, lower the learning rate, or use a smaller dt, "
+                "and start again in a new folder."
             )
 
     def checkpoint() -> None:
@@ -230,6 +233,13 @@ def _label_and_test(
     del responder  # the test makes its own, with another copy of the weights
     means = sums / np.maximum(np.bincount(truth, minlength=len(classes)), 1)[:, None]
 
+    if not means.any():
+        warnings.warn(
+            "No neuron fired in labelling, so none has a class. The images may be too faint for "
+            "this recipe: raise max_rate or weight_norm, or use the recipe tuned.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
     run = Run(settings, weights, settings.recipe.with_units(adaptation), classes, means, {})
     scores = run.test(dataset, images=settings.test_images, threads=threads, progress=progress)
     _, showings, spikes = (learner.totals / max(settings.images, 1)).tolist()

@@ -15,6 +15,13 @@ def test_help_imports_nothing_heavy():
     assert not loaded & {"brian2", "numpy", "matplotlib", "sympy", "pooch"}
 
 
+def test_a_warning_is_one_plain_line(monkeypatch):
+    monkeypatch.setenv("CXX", "absent++")
+    command = [sys.executable, "-m", "brianmodels", "step", "lif", "--dt", "1ms"]
+    [line] = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
+    assert line.startswith("Warning: No working C++ compiler")
+
+
 def test_models(cli):
     assert [entry["name"] for entry in cli("models", "--json").json["models"]] == model_names()
     assert "dtheta/dt = -theta / tau_theta : volt" in cli("models", "alif").out
@@ -46,6 +53,7 @@ def test_step_draws_but_does_not_overwrite_unasked(cli, tmp_path):
         ("step lif --set tau_m=0ms", "at least"),
         ("step lif --preset fast", "preset of lif"),
         ("step lif --duration 1e9s", "limit"),
+        ("step lif --dt 1e-320s", "limit"),
         ("step lif --duration 1us", "shorter than dt"),
         ("step lif --plot a.txt", ".png"),
         ("mnist train --data nowhere --out r", "no data at nowhere"),

@@ -38,6 +38,8 @@ VALID = {
         ({"reset": "v_th += 1*mV"}, "v_th, which is not a variable"),
         ({"initial": {"u": 0}}, "'u'"),
         ({"initial": {"v": -70}}, "needs a unit such as mV"),
+        ({"equations": "v : volt\nn : integer", "initial": {"n": 2.7}}, "cannot start at 2.7"),
+        ({"equations": "v : volt\nI : integer"}, "real number"),
         ({"refractory": 2}, "needs a unit such as ms"),
         ({"method": "gsl"}, "integration method"),
         ({"parameters": VALID["parameters"] | {"ms": 1}}, "already has a meaning"),

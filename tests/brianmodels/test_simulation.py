@@ -59,6 +59,13 @@ def test_back_ends_agree_on_repeated_calls(backend):
         assert np.allclose(brian.traces["v"] / mV, fused.traces["v"] / mV, rtol=0, atol=1e-9)
 
 
+@pytest.mark.parametrize("backend", ["fused", "numpy"])
+def test_variables_may_be_named_like_brian2s_attributes(backend):
+    model = Model("m", "dorder/dt = 1/ms : 1", threshold="order > 9", initial={"order": 2})
+    result = simulate(model, np.zeros(3) * pA, 1 * ms, backend, record="order")
+    assert np.allclose(result.traces["order"][:, 0], [2, 3, 4])
+
+
 def test_one_seed_gives_one_noisy_result():
     lif = get_model("lif")
     noisy = replace(

@@ -149,6 +149,25 @@ USERS_PARTS = {
         ),
         "weight_norm": 70,
     },
+    "subexpressions, a rising trace and a resting one": {
+        "rule": STDPRule(
+            name="alpha",
+            equations="""
+                dx/dt = (y - x) / fall : 1
+                dy/dt = -y / rise : 1
+                dready/dt = (1 - ready) / (200*ms) : 1
+                rate = 0.03*ready : 1
+                change = rate*x*(1 - w) : 1
+            """,
+            on_pre="y += 1",
+            on_post="w += change; ready *= 0.9",
+            parameters={"rise": 5 * ms, "fall": 10 * ms},
+        )
+    },
+    "self-inhibition above the ceiling": {
+        "adaptation": Adaptation(name="self", on_spike="g_i += 60; v += 0*mV"),
+        "g_i_max": 20,
+    },
     "two thresholds": {
         "adaptation": Adaptation(
             name="double",

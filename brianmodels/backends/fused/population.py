@@ -9,13 +9,13 @@ import numpy as np
 from brianmodels.backends.fused.compiler import load_kernel
 from brianmodels.backends.fused.neuron import (
     NeuronCode,
-    constant_values,
-    initial_state,
     translatable_step,
 )
-from brianmodels.backends.fused.translator import render
+from brianmodels.backends.fused.translator import refusal, render
 from brianmodels.backends.output import Output
+from brianmodels.backends.state import constant_values, initial_state
 from brianmodels.backends.statements import Dynamics
+from brianmodels.expressions import is_random, tree
 from brianmodels.model import INPUT, Model
 
 # Fused multiply-adds round differently from Brian2's separate operations.
@@ -45,6 +45,9 @@ def run(
     model: Model, current: np.ndarray, neurons: int, dt: float, record: Sequence[str]
 ) -> Output:
     code, source = generate(model.dynamics)
+    for name, value in model.initial.items():
+        if isinstance(value, str) and is_random(tree(value)):
+            raise refusal(f"the initial {name} = {value}", "it is random; pass an array of values")
     start = initial_state(model, neurons, dt)
     advance = load_kernel(source, FLAGS).advance_population
     advance.restype = ctypes.c_int64

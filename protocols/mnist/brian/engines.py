@@ -13,8 +13,8 @@ from brian2 import (
     SpikeMonitor,
 )
 
-from brianmodels.backends.fused.neuron import initial_state
 from brianmodels.backends.isolation import isolated, last_run_seconds
+from brianmodels.backends.state import initial_state
 from brianmodels.backends.statements import REFRACTORY_STATE, parse_equations
 from brianmodels.quantities import unit_expression
 from protocols.mnist.brian.network import brian_network

@@ -29,7 +29,7 @@ def brian_network(recipe: Recipe, inputs: Any, weights: np.ndarray, learning: bo
         )
     recipe.check_weights(weights, len(inputs))
     cell = recipe.learning_neuron if learning else recipe.frozen_neuron
-    cell = replace(cell, equations=f"{cell.equations}\nweight_total : 1")
+    cell = replace(cell, equations=f"{cell.equations}\nweight_total : 1\ninhibition_arriving : 1")
     excitatory = cell.neuron_group(neurons, clock=clock, name="excitatory")
     inhibitory = recipe.inhibitory.neuron_group(neurons, clock=clock, name="inhibitory")
 
@@ -41,12 +41,19 @@ def brian_network(recipe: Recipe, inputs: Any, weights: np.ndarray, learning: bo
     parts = [inputs, excitatory, inhibitory, excite]
     if neurons > 1:
         inhibit = synapses(
-            inhibitory, excitatory, "inhibition", on_pre=f"g_i_post += {recipe.w_inhibit}"
+            inhibitory,
+            excitatory,
+            "inhibition",
+            on_pre=f"inhibition_arriving_post += {recipe.w_inhibit}",
         )
         sources, targets = np.nonzero(~np.eye(neurons, dtype=bool))
         inhibit.connect(i=sources, j=targets)
         parts.append(inhibit)
-    excitatory.run_regularly(f"g_i = clip(g_i, -inf, {recipe.g_i_max})", when="after_synapses")
+    capped = f"clip(inhibition_arriving, -inf, {recipe.g_i_max} - g_i)"
+    excitatory.run_regularly(
+        f"g_i += int(inhibition_arriving > 0) * {capped}; inhibition_arriving = 0",
+        when="after_synapses",
+    )
 
     strings = _plastic(recipe) if learning else {"model": "w : 1", "on_pre": "g_e_post += w"}
     feed = synapses(inputs, excitatory, "input_synapses", **strings)

@@ -10,6 +10,8 @@ from brian2 import Clock, Hz, NeuronGroup, StateMonitor, Synapses, TimedArray, l
 
 from protocols.mnist.recipe import Recipe
 
+_SHOWING = "t_in_timesteps % period_steps < presentation_steps"
+
 
 class Presenter:
     """Poisson inputs that move on to the next image once the layer has answered this one."""
@@ -44,8 +46,8 @@ class Presenter:
         )
         self.inputs = NeuronGroup(
             pixels.shape[1],
-            "image : integer (linked)\nretry : integer (linked)\nrate : Hz",
-            threshold="t_in_timesteps % period_steps < presentation_steps and rand() < rate*dt",
+            "image : integer (linked)\nretry : integer (linked)\ninput_rate : Hz",
+            threshold=f"{_SHOWING} and rand() < input_rate*dt",
             reset="",
             clock=self.clock,
             namespace=self.values,
@@ -54,7 +56,7 @@ class Presenter:
         self.inputs.image = linked_var(self.control, "image")
         self.inputs.retry = linked_var(self.control, "retry")
         self.inputs.run_regularly(
-            "rate = rates(image*second, i) * (1 + retry*retry_gain)", clock=self.period
+            "input_rate = rates(image*second, i) * (1 + retry*retry_gain)", clock=self.period
         )
         self.log = StateMonitor(
             self.control, "image", record=0, clock=self.period, when="start", name="shown"
@@ -65,7 +67,7 @@ class Presenter:
         answers = Synapses(
             layer,
             self.control,
-            on_pre="answers_post += int(t_in_timesteps % period_steps < presentation_steps)",
+            on_pre=f"answers_post += int({_SHOWING})",
             clock=self.clock,
             namespace=self.values,
             name="answering",

@@ -7,9 +7,8 @@ from brianmodels.backends.fused.translator import refusal
 from brianmodels.backends.statements import CLOCK_AND_GROUP_NAMES, Step
 from brianmodels.expressions import Statement, needed_for
 from brianmodels.model import INPUT, Model
+from protocols.mnist.compatibility import FAST_VARIABLES
 from protocols.mnist.fused.regroup import change_in, regrouped
-
-FAST_VARIABLES = ("v", "g_e", "g_i")
 
 
 def slow_variables(model: Model) -> list[str]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from brianmodels.backends.fused.compiler import load_kernel
-from brianmodels.backends.fused.neuron import constant_values, initial_state
 from brianmodels.backends.fused.translator import render
+from brianmodels.backends.state import after, constant_values, initial_state
 from brianmodels.errors import unknown
+from brianmodels.expressions import needed_for
 from brianmodels.model import Model
 from protocols.mnist.engine import Batch
 from protocols.mnist.fused.cells import (
@@ -96,10 +97,19 @@ class Kernel:
             "inhibitory": np.array([inhibitory[n] for n in self.inhibitory.state], self.dtype),
             "pre": np.zeros((len(self.rule.pre) if self.rule else 0, self.inputs), self.dtype),
             "pre_steps": np.zeros(self.inputs, self.dtype),
-            "post": np.zeros((len(self.rule.post) if self.rule else 0, neurons), self.dtype),
+            "post": np.outer(self._post_traces_at_start(), np.ones(neurons)).astype(self.dtype),
             "active": np.ones(neurons, np.uint8),
             "totals": np.zeros(3, np.int64),
         }
+
+    def _post_traces_at_start(self) -> list[float]:
+        """The kernel ages traces before it reads them, so they start one step before zero."""
+        if not self.rule:
+            return []
+        values = constant_values(self.recipe.rule.parameters, 1, -float(self.recipe.dt))
+        traces = dict.fromkeys(self.rule.post, 0.0)
+        before = after(needed_for(traces, self.rule.decay)[0], values | traces)
+        return [float(before[name]) for name in traces]
 
     def tiled(self, weights: np.ndarray) -> np.ndarray:
         """Weights of (inputs, neurons) as aligned (tiles, inputs, neurons in a tile)."""

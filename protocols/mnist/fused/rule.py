@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from brianmodels.backends.fused.translator import Translator, refusal, slots
-from brianmodels.backends.statements import BUILT_IN_VALUES, step_of
+from brianmodels.backends.statements import BUILT_IN_VALUES, solution_over_any_time, step_of
 from brianmodels.expressions import Statement, needed_for
 from brianmodels.model import INPUT
 from protocols.mnist.plasticity import WEIGHT, STDPRule
@@ -24,7 +24,9 @@ class RuleCode:
         # A variable that is always set before it is read is only a helper.
         read = {name for code in (on_pre, on_post) for name in _inputs(variables, code)}
         traces = _with_their_sources(read & set(variables), variables, decay)
-        self.pre = _with_their_sources(set(traces) & _targets(on_pre), variables, decay)
+        marked = set(traces) & _targets(on_pre)
+        fed = {name for name in traces if needed_for([name], decay)[1] & marked}
+        self.pre = _with_their_sources(marked | fed, variables, decay)
         self.post = [name for name in traces if name not in self.pre]
         for name in set(self.pre) & _targets(on_post):
             raise _per_synapse(name, "both on_pre and on_post change it")
@@ -37,11 +39,13 @@ class RuleCode:
             for name in sorted(_inputs(variables, code) & {"_step", "i", "N", INPUT}):
                 raise refusal("t" if name == "_step" else name, "a rule has only traces and w")
 
+        self.decay = decay
         self.translator = Translator({*rule.parameters, *BUILT_IN_VALUES, "dt"})
         body = self.translator.body
         pre, post, weight = slots("pre", self.pre), slots("post", self.post), {WEIGHT: "w"}
+        solution = solution_over_any_time(rule.as_model("on_pre").dynamics)
         catch_up = [Statement("_elapsed", "_steps * dt")]
-        catch_up += [Statement(t, re.sub(r"\bdt\b", "_elapsed", e)) for t, e in decay]
+        catch_up += [Statement(t, re.sub(r"\bdt\b", "_elapsed", e)) for t, e in solution]
         self.age_pre = body(catch_up, pre | {"_steps": "steps"}, pre)
         self.step_post = body(decay, post, post)
         self.mark_pre = body(on_pre, pre, pre)

@@ -46,6 +46,7 @@ def assert_holds(dataset, arrays):
         ("MNIST/raw/{}".format, bytes),
         ("raw/{}".format, bytes),
         ("{0}/{0}".format, bytes),
+        (lambda name: f"{'train' if 'train' in name else 'test'}/{name}", bytes),
         (lambda name: "emnist-digits-" + name.replace("t10k", "test"), bytes),
     ],
 )
@@ -65,6 +66,14 @@ def test_two_data_sets_are_not_guessed_between(tmp_path, bars):
     write_idx(tmp_path, bars, "MNIST/raw/{}".format)
     write_idx(tmp_path, bars, "FashionMNIST/raw/{}".format)
     with pytest.raises(BrianModelsError, match="more than one data set"):
+        load_dataset(tmp_path)
+
+
+def test_a_missing_file_is_not_taken_from_another_data_set(tmp_path, bars):
+    write_idx(tmp_path, bars)
+    write_idx(tmp_path, bars, "FashionMNIST/raw/{}".format)
+    (tmp_path / STANDARD["y_train"]).unlink()
+    with pytest.raises(BrianModelsError, match="no file of train labels"):
         load_dataset(tmp_path)
 
 
@@ -111,6 +120,7 @@ def test_npz_layouts(tmp_path, bars, images, labels):
     ("key", "spoil", "cause"),
     [
         ("x_train", lambda x: x - 100.0, "Rescale"),
+        ("x_train", lambda x: x / 100, "neither the scale"),
         ("x_train", lambda x: x * np.nan, "Rescale"),
         ("x_train", lambda x: x[:0], "must be numbers shaped"),
         ("y_train", lambda y: y + 0.5, "whole numbers"),

@@ -30,12 +30,27 @@ def test_with_parameters_finds_each_owner():
         (lambda: RECIPE.replace(rule="w += 1"), "STDPRule"),
         (lambda: RECIPE.replace(adaptation=Adaptation("a", "theta : amp")), "redefines"),
         (lambda: RECIPE.replace(rule=STDPRule("r", "v : 1")), "both use the name v"),
+        (lambda: RECIPE.replace(rule=STDPRule("r", on_post="g_e = 1; w += g_e")), "name g_e"),
+        (lambda: RECIPE.replace(rule=STDPRule("r", parameters={"delay": 1})), "delay already"),
+        (lambda: RECIPE.with_parameters(tau_plus=0 * ms), "at least"),
+        (lambda: RECIPE.replace(neuron=get_model("sensory")), "sensitivity of sensory builds up"),
+        (
+            lambda: RECIPE.replace(adaptation=Adaptation("a", "x : 1", initial={"x": "rand()"})),
+            "start alike",
+        ),
+        (lambda: STDPRule("r", "dA/dt = -A**2/ms : 1"), "linear"),
         (lambda: STDPRule("r", TRACES, on_post="w += rate*A"), "on_post code.*'rate'"),
     ],
 )
 def test_mistakes_are_named(make, cause):
     with pytest.raises(BrianModelsError, match=cause):
         make()
+
+
+def test_a_neuron_may_have_fast_adaptation_of_its_own():
+    neuron = get_model("diehl_cook").with_parameters(tau_theta=100 * ms)
+    recipe = get_recipe().replace(neuron=neuron)
+    assert "theta" in recipe.frozen_neuron.reset
 
 
 @pytest.mark.parametrize(

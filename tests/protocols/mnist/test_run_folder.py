@@ -100,6 +100,17 @@ def test_brian2_resumes_too(tmp_path, bars, monkeypatch):
     assert np.array_equal(resumed.weights, train(**arguments).weights)
 
 
+def test_a_run_follows_its_data_and_notices_a_change(cli, tmp_path, bars):
+    np.savez("old.npz", **bars)
+    trained = cli("mnist", "train", "--data", "old.npz", "--neurons", 6, "--out", "r", "--json")
+    (tmp_path / "old.npz").rename("new.npz")
+    assert "pass --data" in cli("mnist", "test", "r").err
+    assert cli("mnist", "train", "--data", "new.npz", "--out", "r", "--resume").status == 0
+    assert cli("mnist", "test", "r", "--json").json["confusion"] == trained.json["confusion"]
+    np.savez("new.npz", **bars | {"y_test": bars["y_test"][::-1]})
+    assert "has changed" in cli("mnist", "test", "r").err
+
+
 def test_nothing_is_overwritten(saved, small, sample):
     before = {path: path.read_bytes() for path in saved.iterdir()}
     same = {"recipe": get_recipe(neurons=20), "data": small, "images": 100, "out": saved}

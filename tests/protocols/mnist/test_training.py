@@ -23,7 +23,7 @@ def test_learning_beats_the_untrained_network(sample, name, adaptation, least):
 @pytest.mark.parametrize("adaptation", ["threshold", "sensory"])
 @pytest.mark.parametrize("neurons", [6, 50, 1000])
 def test_the_defaults_suit_other_images_classes_and_sizes(bars, adaptation, neurons):
-    splits = (Images(bars[f"x_{s}"], 10 * bars[f"y_{s}"] + 1) for s in ("train", "test"))
+    splits = ((bars[f"x_{s}"], 10 * bars[f"y_{s}"] + 1) for s in ("train", "test"))
     run = train(get_recipe("tuned", adaptation, neurons), Dataset(*splits))
     assert run.accuracy > 0.95
     assert set(run.classify(bars["x_test"])) == {1, 11, 21}
@@ -71,13 +71,14 @@ def test_an_images_answer_does_not_depend_on_its_company(small):
     answers = run.classify(small.test.pixels)
     assert np.mean(answers == small.test.labels) == run.accuracy
     assert np.array_equal(run.classify(small.test.pixels[::-3] / 255), answers[::-3])
-    assert run.classify(small.test.pixels[5]).tolist() == [answers[5]]
+    assert run.classify(small.test.pixels[5].ravel()).tolist() == [answers[5]]
 
 
 @pytest.mark.parametrize("name", ["tuned", "diehl2015"])
 def test_blank_images_end_and_get_no_class(name):
     blank = Images(np.zeros((20, 8, 8)), np.arange(20) % 2)
-    run = train(get_recipe(name, neurons=10), Dataset(blank, blank))
+    with pytest.warns(RuntimeWarning, match="No neuron fired"):
+        run = train(get_recipe(name, neurons=10), Dataset(blank, blank))
     assert run.metrics["train_showings_per_image"] == run.metrics["test_showings_per_image"] == 10
     assert (run.accuracy, run.metrics["unanswered"]) == (0, 20)
     assert run.plot_confusion().axes[0].get_xticklabels()[-1].get_text() == "none"

@@ -166,9 +166,9 @@ class ActivePacks {
       for (int lane = 0; lane < LANES; ++lane) inhibitory_spikes += cells.i_spiking[lane] != 0;
     for (size_t p = 0; p < cells_.size(); ++p) {
       Cells& cells = cells_[p];
-      const pack from_others = inhibitory_spikes - as_number(cells.i_spiking);
-      const pack g_i = cells.e[Excitatory::G_I] + from_others * real(job_.w_inhibit);
-      cells.e[Excitatory::G_I] = select(g_i_max < g_i, g_i_max, g_i);
+      const pack arriving = (inhibitory_spikes - as_number(cells.i_spiking)) * real(job_.w_inhibit);
+      const pack g_i = cells.e[Excitatory::G_I] + arriving;
+      cells.e[Excitatory::G_I] = select((arriving > 0) & (g_i_max < g_i), g_i_max, g_i);
       cells.i[Inhibitory::G_E] += as_number(cells.e_spiking) * real(job_.w_excite);
       for (int lane = 0; lane < LANES; ++lane) {
         if (!cells.e_spiking[lane]) continue;

@@ -1,0 +1,35 @@
+"""A model's constants and starting state as plain numbers in SI units."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from brianmodels.backends.statements import BUILT_IN_VALUES, REFRACTORY_STATE, step_of
+from brianmodels.expressions import Statement, evaluate, tree
+from brianmodels.model import Model
+
+
+def constant_values(parameters: Mapping[str, Any], neurons: int, dt: float) -> dict[str, Any]:
+    """The value of every name that stays the same through a run."""
+    values = {name: np.asarray(value) for name, value in parameters.items()}
+    group = {"dt": dt, "N": float(neurons), "i": np.arange(float(neurons))}
+    return BUILT_IN_VALUES | values | group
+
+
+def after(statements: Iterable[Statement], values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` once the statements have run."""
+    values = dict(values)
+    for target, expression in statements:
+        values[target] = evaluate(tree(expression), values)
+    return values
+
+
+def initial_state(model: Model, neurons: int, dt: float) -> dict[str, np.ndarray]:
+    """Each state variable of every neuron at time zero, for a model that starts without chance."""
+    step = step_of(model.dynamics)
+    values = constant_values(model.parameters, neurons, dt) | {"_step": 0.0}
+    values |= dict.fromkeys(step.state, 0.0) | REFRACTORY_STATE
+    values |= {n: np.asarray(v) for n, v in model.initial.items() if not isinstance(v, str)}
+    values = after(step.initial, values)
+    return {name: np.full(neurons, values[name], dtype=float) for name in step.state}
