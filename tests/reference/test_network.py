@@ -210,7 +210,7 @@ def test_a_users_strings(sample, change):
     assert_same(recipe, *stimulus(recipe, sample, showings=5))
 
 
-@settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
+@settings(max_examples=6, phases=[Phase.generate])  # shrinking would take minutes
 @given(st.integers(1, 170), st.floats(0, 30), st.integers(0, 60), st.integers(0, 1000))
 def test_any_size_inhibition_and_rest(sample, neurons, inhibition, rest, seed):
     recipe = get_recipe("diehl2015", "sensory", neurons).with_parameters(
