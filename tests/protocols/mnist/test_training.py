@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from brian2 import Hz, ms, prefs
+from brian2 import Hz, ms
 
 from brianmodels import Adaptation, DivergenceError, Model
 from protocols.mnist import Dataset, Images, STDPRule, get_recipe, train
@@ -108,10 +108,8 @@ def test_weights_that_turn_nan_are_reported(small, backend):
 
 
 @pytest.mark.parametrize("backend", ["numpy", "cpp_standalone"])
-def test_brian2_trains_retries_and_tests_as_fused_does(bars, backend, monkeypatch):
+def test_brian2_trains_retries_and_tests_as_fused_does(bars, backend):
     """At these rates every lit pixel fires at every step, so both sides see the same spikes."""
-    # Five standalone builds take minutes when they are optimised.
-    monkeypatch.setitem(prefs, "codegen.cpp.extra_compile_args_gcc", ["-w", "-O0", "-std=c++17"])
     pixels = np.where(bars["x_train"][:9] > 100, 255, 0)
     pixels[4] = 0
     images = Images(pixels, bars["y_train"][:9])
