@@ -27,6 +27,7 @@ ROWS = [
     Row("MNIST", "diehl2015", "sensory", 400, 180_000, 3),
     Row("MNIST", "tuned", "threshold", 400, 60_000, 3),
     Row("MNIST", "tuned", "sensory", 400, 60_000, 3),
+    Row("MNIST", "tuned", "sensory", 400, 180_000, 3),
     Row("MNIST", "tuned", "sensory", 100, 60_000, 3),
     Row("MNIST", "tuned", "sensory", 1600, 60_000, 1),
     Row("MNIST", "tuned", "sensory", 6400, 60_000, 1),

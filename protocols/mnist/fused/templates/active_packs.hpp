@@ -24,6 +24,8 @@ class ActivePacks {
     for (int k = 0; k < Inhibitory::VARIABLES; ++k) cells.i[k][lane] = job_.inhibitory[k * job_.neurons + neuron];
     for (int k = 0; k < Rule::POST_TRACES; ++k) cells.post[k][lane] = job_.post[k * job_.neurons + neuron];
     real* const own = weights_of(slot);
+    // Asking for every line first lets many more cache misses overlap.
+    for (int64_t input = 0; input < job_.inputs; ++input) __builtin_prefetch(column + input * TILE_WIDTH, 0, 2);
     for (int64_t input = 0; input < job_.inputs; ++input) own[input * LANES] = column[input * TILE_WIDTH];
   }
 
@@ -100,7 +102,7 @@ class ActivePacks {
     traces_.carry(job_.period_steps, input, r_);
   }
 
-  void save(const QuietTiles& quiet) {
+  void save(QuietTiles& quiet) {
     for (size_t slot = 0; slot < members_.size(); ++slot)
       if (members_[slot] >= 0) save(slot, quiet);
     traces_.save(job_);
@@ -185,9 +187,7 @@ class ActivePacks {
   // Here the lanes of a pack are inputs of one neuron.
   void learn_from_spike(int slot, int step, const Window& window) {
     traces_.take_spikes_before(step + 1, *window.input, r_);
-    real* const column = (real*)column_.data();
-    const real* const own = weights_of(slot);
-    for (int64_t input = 0; input < job_.inputs; ++input) column[input] = own[input * LANES];
+    const real* const column = gathered(slot);
     const auto& starts = window.input->starts;
     saved_column_slots_.push_back({slot, size_t(starts[step + 1] - starts[window.begin])});
     saved_columns_.insert(saved_columns_.end(), column_.begin(), column_.end());
@@ -229,15 +229,13 @@ class ActivePacks {
     return settled;
   }
 
-  void save(int slot, const QuietTiles& quiet) {
+  void save(int slot, QuietTiles& quiet) {
     const int neuron = members_[slot], lane = slot % LANES;
     const Cells& cells = cells_[slot / LANES];
     for (int k = 0; k < Excitatory::VARIABLES; ++k) job_.excitatory[k * job_.neurons + neuron] = cells.e[k][lane];
     for (int k = 0; k < Inhibitory::VARIABLES; ++k) job_.inhibitory[k * job_.neurons + neuron] = cells.i[k][lane];
     for (int k = 0; k < Rule::POST_TRACES; ++k) job_.post[k * job_.neurons + neuron] = cells.post[k][lane];
-    real* const column = quiet.column(neuron);
-    const real* const own = weights_of(slot);
-    for (int64_t input = 0; input < job_.inputs; ++input) column[input * TILE_WIDTH] = own[input * LANES];
+    quiet.return_weights(neuron, gathered(slot));
   }
 
   void vacate(size_t slot) {
@@ -255,9 +253,17 @@ class ActivePacks {
 
   real* weights_of(int slot) { return (real*)&weights_[slot / LANES * job_.inputs] + slot % LANES; }
 
+  // A neuron's weights side by side, in `column_`.
+  const real* gathered(int slot) {
+    real* const column = (real*)column_.data();
+    const real* const own = weights_of(slot);
+    UNROLLED for (int64_t input = 0; input < job_.inputs; ++input) column[input] = own[input * LANES];
+    return column;
+  }
+
   void scatter(const real* column, int slot) {
     real* const own = weights_of(slot);
-    for (int64_t input = 0; input < job_.inputs; ++input) own[input * LANES] = column[input];
+    UNROLLED for (int64_t input = 0; input < job_.inputs; ++input) own[input * LANES] = column[input];
   }
 
   const Job& job_;

@@ -119,6 +119,7 @@ class Network {
 
   void save() {
     active_.save(quiet_);
+    for (int tile = 0; tile < quiet_.count; ++tile) quiet_.write_returned_weights(tile);
     for (int neuron = 0; neuron < job_.neurons; ++neuron) {
       job_.active[neuron] = !quiet_.holds(neuron);
       for (int k = 0; quiet_.holds(neuron) && k < Excitatory::VARIABLES; ++k)

@@ -21,7 +21,8 @@ class QuietTiles {
         c_(job.excitatory_constants),
         now_(count),
         next_(count),
-        occupied_(count * TILE_WIDTH) {
+        occupied_(count * TILE_WIDTH),
+        returned_(count) {
     for (int neuron = 0; neuron < count * TILE_WIDTH; ++neuron) vacate(neuron);
   }
 
@@ -49,9 +50,24 @@ class QuietTiles {
     return (real*)job_.weights + neuron / TILE_WIDTH * job_.inputs * TILE_WIDTH + neuron % TILE_WIDTH;
   }
 
+  // Writing a column misses the cache at every weight, so it is left to the tile's own thread.
+  void return_weights(int neuron, const real* weights) {
+    returned_[neuron / TILE_WIDTH].push_back({neuron, {weights, weights + job_.inputs}});
+  }
+
+  void write_returned_weights(int tile) {
+    if (returned_[tile].empty()) return;
+    for (const Returned& returned : returned_[tile]) {
+      real* const own = column(returned.neuron);
+      for (int64_t input = 0; input < job_.inputs; ++input) own[input * TILE_WIDTH] = returned.weights[input];
+    }
+    returned_[tile].clear();
+  }
+
   // Works out a tile's window; nothing changes until `commit`. If neurons reach their threshold,
   // adds them to `crossings`, and brings forward `horizon`, beyond which no tile need look.
   void attempt(int tile, Window window, std::atomic<int>& horizon, std::vector<Spike>& crossings) {
+    write_returned_weights(tile);
     window.end = horizon.load(std::memory_order_relaxed);
     pack first_step[TILE_PACKS];
     if (!advance<false>(tile, window, first_step)) return;
@@ -86,6 +102,7 @@ class QuietTiles {
 
  private:
   struct Tile { pack x[Excitatory::VARIABLES][TILE_PACKS]; };
+  struct Returned { int neuron; std::vector<real> weights; };
 
   // Whether any neuron crosses its threshold. With LOCATE, also each one's first step over it.
   template <bool LOCATE>
@@ -130,4 +147,5 @@ class QuietTiles {
   const Constants<Excitatory::CONSTANTS> c_;
   std::vector<Tile> now_, next_;
   std::vector<uint8_t> occupied_;
+  std::vector<std::vector<Returned>> returned_;  // [tile]
 };
