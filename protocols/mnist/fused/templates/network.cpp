@@ -51,7 +51,7 @@ class Network {
   }
 
  private:
-  static constexpr int WINDOW_STEPS = 32, MIN_TILES_PER_THREAD = 4;
+  static constexpr int MIN_TILES_PER_THREAD = 4;
 
   void show(int64_t image) {
     for (int retry = 0; retry < job_.max_showings; ++retry) {
@@ -90,10 +90,12 @@ class Network {
   }
 
   void run_steps(int steps) {
+    // A longer window wastes more when it runs again, but passes over a large layer less often.
+    const int window_steps = job_.neurons < 3200 ? 32 : 64;
     for (int begin = 0; begin < steps;) {
       // With no input left, a quiet neuron is unlikely to fire.
       const bool resting = size_t(input_.starts[begin]) == input_.inputs.size();
-      window_ = {begin, std::min(begin + WINDOW_STEPS * (resting ? 16 : 1), steps), &input_, inhibition_.data()};
+      window_ = {begin, std::min(begin + window_steps * (resting ? 16 : 1), steps), &input_, inhibition_.data()};
       active_.attempt(window_, inhibition_.data());
       horizon_.store(window_.end, std::memory_order_relaxed);
       team_.run();
