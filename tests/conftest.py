@@ -41,7 +41,9 @@ def pytest_configure(config):
         config.add_cleanup(cache.cleanup)
         kept = os.environ.get("BRIANMODELS_TEST_CACHE")  # saves compiling in repeated runs
         os.environ |= {"BRIANMODELS_CACHE": kept or cache.name}
-        os.environ |= {"BRIANMODELS_MNIST_URL": "unreachable"}
+        os.environ |= dict.fromkeys(
+            ["BRIANMODELS_MNIST_URL", "BRIANMODELS_FASHION_MNIST_URL"], "unreachable"
+        )
         os.environ |= dict.fromkeys(["BRIANMODELS_ALLEN_URL", "BRIANMODELS_SHD_URL"], "unreachable")
 
 

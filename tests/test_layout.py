@@ -15,7 +15,8 @@ ORDER = {
     "brianmodels.backends": "stability request plausibility registry brian gpu fused fixed",
     "protocols": "single_cell circuits mnist tasks hardware",
     "protocols.single_cell": "common stimuli series measures dynamics commands explorer",
-    "protocols.mnist": "data network engines plots run classification training studies commands",
+    "protocols.mnist": "data network engines stages plots showing run classification starting "
+    "experiment training classifier studies commands",
     "protocols.tasks": "datasets trainer speech events store_recall commands",
     "allen_fits": "describing recordings glif fitting commands features_command pattern_command "
     "variability_command glif_commands",

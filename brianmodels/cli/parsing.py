@@ -1,6 +1,7 @@
 """Reading what was typed: quantities, lists, ranges, assignments and models."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,19 +98,28 @@ def time_span(typed: str | None, flag: str) -> "tuple[Quantity, Quantity] | None
     return (0 * second if float(start) == 0 else start), stop
 
 
-def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
-    """The value that each --set NAME=VALUE gives to its name."""
+def parse_assignments(
+    assignments: list[str] | None, words: Collection[str] = (), flag: str = "--set"
+) -> dict[str, Any]:
+    """The value that each --set NAME=VALUE gives to its name. The names in `words` take text."""
     values = {}
     for assignment in assignments or []:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not (name and equals):
-            raise BrianModelsError(f"--set takes NAME=VALUE, as in tau_m=20ms, not {assignment!r}.")
+            raise BrianModelsError(
+                f"{flag} takes NAME=VALUE, as in tau_m=20ms, not {assignment!r}."
+            )
+        if name in words:
+            values[name] = value
+            continue
         switch = _SWITCHES.get(value.lower())
         values[name] = quantity(value, name) if switch is None else switch
     return values
 
 
-def varied_values(assignments: list[str] | None) -> dict[str, list[Any]]:
+def varied_values(
+    assignments: list[str] | None, words: Collection[str] = ()
+) -> dict[str, list[Any]]:
     """The values that each --vary NAME=A,B gives to its name."""
     varied: dict[str, list[Any]] = {}
     for assignment in assignments or []:
@@ -118,7 +128,7 @@ def varied_values(assignments: list[str] | None) -> dict[str, list[Any]]:
             raise BrianModelsError(f"--vary takes NAME=A,B as in dt=0.5ms,1ms, not {assignment!r}.")
         for value in listed(values, "--vary"):
             varied.setdefault(name.strip(), []).extend(
-                parse_assignments([f"{name}={value}"]).values()
+                parse_assignments([f"{name}={value}"], words).values()
             )
     return varied
 

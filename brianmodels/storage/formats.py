@@ -33,7 +33,7 @@ class Format(NamedTuple):
         check_format_version(path, version, self.version)
 
 
-MNIST_RUN = Format("brianmodels mnist run", 1, "a run of the STDP network")
+MNIST_RUN = Format("brianmodels mnist run", 2, "a run of the STDP network")
 GRADIENT_RUN = Format("brianmodels gradient run", 1, "a run of gradient training")
 SWEEP = Format("brianmodels sweep", 1, "a sweep")
 FIT = Format("brianmodels fit", 1, "a saved fit")

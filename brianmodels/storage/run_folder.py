@@ -97,6 +97,11 @@ class RunFolder:
         with self.reading(SETTINGS):
             return stored["settings"]
 
+    def version(self) -> int:
+        """The version of the format in which the folder's settings were written."""
+        self.read_settings()
+        return int(self.read_json(SETTINGS)["version"])
+
     def write_json(self, name: str, content: Any) -> None:
         """Write a JSON file."""
         with atomic_path(self.path / name) as partial:

@@ -13,7 +13,7 @@ from brianmodels.base.files import read_text
 from brianmodels.base.quantities import unit_named
 
 MAX_BYTES = 500_000_000
-_SEPARATORS = ("\t", ";", "|", ",", " ")
+SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 # A spreadsheet's errors, such as #DIV/0!, are not comments.
 _COMMENT = re.compile(r"\s*#(?!DIV/0|N/A|VALUE!|REF!|NUM!|NAME\?)")
@@ -53,13 +53,18 @@ def read_columns(path: Path) -> list[Column]:
     return read_table(path, may_repeat=False).columns
 
 
-def read_table(path: Path, may_repeat: bool = True) -> TextTable:
-    """The columns of a file in which the header can come again, as before each sweep."""
+def filled_lines(path: Path) -> list[tuple[int, str]]:
+    """Each line that holds more than separators, after its number."""
     text = read_text(path, MAX_BYTES, " From a spreadsheet, save it as CSV.")
     numbered = enumerate(normalize("NFKC", text).translate(_TYPOGRAPHY).splitlines(), 1)
-    lines = [(number, line) for number, line in numbered if line.strip(' \t;,|"`')]
+    return [(number, line) for number, line in numbered if line.strip(' \t;,|"`')]
+
+
+def read_table(path: Path, may_repeat: bool = True) -> TextTable:
+    """The columns of a file in which the header can come again, as before each sweep."""
+    lines = filled_lines(path)
     separator, first, worded = _layout(path, [line for _, line in lines[:_LINES_TO_LOOK_AT]])
-    titles = [_cells(line.lstrip("#% "), separator) for _, line in lines[:first]]
+    titles = [cells_of(line.lstrip("#% "), separator) for _, line in lines[:first]]
     header = titles[-2:]
     forms = {_form(line) for _, line in lines[:first] if may_repeat and _LETTER.search(line)}
     data: list[tuple[int, str]] = []
@@ -69,12 +74,12 @@ def read_table(path: Path, may_repeat: bool = True) -> TextTable:
             starts.add(len(data))
         elif not _COMMENT.match(line):
             data.append((number, line))
-    rows = ((number, _cells(line, separator)) for number, line in data)
+    rows = ((number, cells_of(line, separator)) for number, line in data)
     values = None
     if separator == "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for _, line in data):
         # One column with decimal commas looks like two columns of whole numbers.
         if header and len(header[-1]) == 1:
-            values = _numbers(path, [(number, [line.strip()]) for number, line in data], worded)
+            values = numbers_of(path, [(number, [line.strip()]) for number, line in data], worded)
         elif not header:
             raise BrianModelsError(
                 f"{path} could be one column with decimal commas, or two columns. Add a header "
@@ -82,7 +87,7 @@ def read_table(path: Path, may_repeat: bool = True) -> TextTable:
             )
     elif not worded:
         values = _plain_numbers([line for _, line in data], separator)
-    values = _numbers(path, list(rows), worded) if values is None else values
+    values = numbers_of(path, list(rows), worded) if values is None else values
     labels = _labels(header, values.shape[1])
     columns = [Column(*label, column) for label, column in zip(labels, values.T, strict=True)]
     filled = [column for column in columns if not np.isnan(column.values).all()]
@@ -104,7 +109,8 @@ def _plain_numbers(lines: list[str], separator: str) -> np.ndarray | None:
         return None
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def cells_of(line: str, separator: str) -> list[str]:
+    """A line's cells, without quotes, spaces around them, or empty ones at the end."""
     if separator == " ":
         # A unit in brackets belongs to the word before it.
         cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
@@ -118,9 +124,9 @@ def _cells(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _kinds(line: str, separator: str) -> str:
+def kinds_of(line: str, separator: str) -> str:
     """A letter for each cell: n for a number, w for words, and a space for a missing value."""
-    cells = [] if _COMMENT.match(line) else _cells(line, separator)
+    cells = [] if _COMMENT.match(line) else cells_of(line, separator)
     return "".join(
         "n" if _NUMBER.fullmatch(cell) else " " if _MISSING.fullmatch(cell) else "w"
         for cell in cells
@@ -129,7 +135,7 @@ def _kinds(line: str, separator: str) -> str:
 
 def _layout(path: Path, lines: list[str]) -> tuple[str, int, set[int]]:
     """The separator, the first line of the data, and the columns that hold words."""
-    kinds = {s: [_kinds(line, s) for line in lines] for s in _SEPARATORS}
+    kinds = {s: [kinds_of(line, s) for line in lines] for s in SEPARATORS}
 
     def usual(separator: str) -> str:
         """The commonest kind of row with a number. Among equals it is the later, so no title."""
@@ -142,7 +148,7 @@ def _layout(path: Path, lines: list[str]) -> tuple[str, int, set[int]]:
         alike = sum("n" in other and other.count("w") == row.count("w") for other in rows)
         return alike * row.count("n") / max(len(row.replace(" ", "")), 1), len(row) > 1
 
-    separator = max(_SEPARATORS, key=merit)
+    separator = max(SEPARATORS, key=merit)
     row, rows = usual(separator), kinds[separator]
     words = re.split(r"[\s,;]+", lines[-1]) if separator == " " and "w" in row else []
     if not row or any(unit_named(word) is not None for word in words):
@@ -155,13 +161,13 @@ def _layout(path: Path, lines: list[str]) -> tuple[str, int, set[int]]:
 
     def is_damaged_row(index: int) -> bool:
         """It must be reported, not skipped as a title."""
-        above = _cells(lines[index - 1], separator) if index else []
+        above = cells_of(lines[index - 1], separator) if index else []
         under_units = len(above) == len(row) and _has_unit(above)
         if rows[index].isspace():
             return True
         if "n" in rows[index]:
             return len(rows[index]) == len(row) or "w" not in rows[index] or under_units
-        cells = _cells(lines[index], separator)
+        cells = cells_of(lines[index], separator)
         return under_units and len(cells) == 1 and not _has_unit(cells) and bool(rows[index])
 
     while first and is_damaged_row(first - 1):
@@ -173,7 +179,8 @@ def _has_unit(cells: list[str]) -> bool:
     return any(unit_named(_name_and_unit(cell)[1]) is not None for cell in cells)
 
 
-def _numbers(path: Path, rows: list[tuple[int, list[str]]], worded: set[int]) -> np.ndarray:
+def numbers_of(path: Path, rows: list[tuple[int, list[str]]], worded: set[int]) -> np.ndarray:
+    """Numbered rows of cells as a matrix, with NaN in empty cells and the `worded` columns."""
     values = np.full((len(rows), max(len(cells) for _, cells in rows)), np.nan)
     with_point, with_comma, surely_decimal = None, None, False
     for row, (number, cells) in zip(values, rows, strict=True):

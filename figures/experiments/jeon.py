@@ -14,7 +14,7 @@ from figures.experiments.experiment import Experiment, Rows, joined_tables
 from figures.sources import JEON_NETWORKS, Sources
 from protocols.mnist import Dataset, Images, Run, get_recipe, load_dataset, load_jeon_network, train
 from protocols.mnist.network.settings import STORED_CLASSES
-from protocols.mnist.training import Snapshot
+from protocols.mnist.stages.learning import Snapshot
 
 MECHANISMS: Final = ("threshold", "sensory")
 IMAGES, PICTURED, _EVERY = 180_000, (10_000, 60_000, 180_000), 5000

@@ -10,7 +10,7 @@ from brian2 import Hz, NeuronGroup, TimedArray
 from brianmodels.backends.brian.devices import isolated, last_run_seconds
 from figures.experiments.timing import Timer
 from protocols.mnist import Recipe, brian_network
-from protocols.mnist.training import initial_weights
+from protocols.mnist.stages.schedule import initial_weights
 
 
 def cpp_standalone(recipe: Recipe, pixels: np.ndarray, build_folder: str) -> Timer:

@@ -10,7 +10,7 @@ from figures.experiments.timing import medians
 from figures.sources import Sources
 from protocols.mnist import Images, Recipe, STDPRule, get_recipe, load_dataset
 from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.training import initial_weights, training_batch
+from protocols.mnist.stages.schedule import initial_weights, training_batch
 
 RECIPES = {"diehl2015": "threshold", "tuned": "sensory"}
 WARM_UP_IMAGES, ROUNDS = 5000, 7

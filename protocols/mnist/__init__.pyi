@@ -1,15 +1,20 @@
 # The public names. Each is imported when it is first used, which keeps `--help` quick.
+from .classifier import STDPClassifier as STDPClassifier
 from .data.datasets import Dataset as Dataset
-from .data.datasets import Images as Images
 from .data.datasets import load_dataset as load_dataset
 from .data.photos import read_digit as read_digit
+from .data.samples import Features as Features
+from .data.samples import Images as Images
+from .data.samples import SpikeTrains as SpikeTrains
 from .engines.brian.network import brian_network as brian_network
 from .engines.replay import replay as replay
+from .network.convolutional import ConvolutionalRecipe as ConvolutionalRecipe
 from .network.named_recipes import get_recipe as get_recipe
 from .network.plasticity import STDPRule as STDPRule
 from .network.recipe import Recipe as Recipe
 from .run import Run as Run
 from .run import load_run as load_run
+from .showing import Showing as Showing
 from .studies.comparison import compare_mechanisms as compare_mechanisms
 from .studies.grid import Grid as Grid
 from .studies.grid import sweep_networks as sweep_networks

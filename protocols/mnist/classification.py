@@ -1,17 +1,22 @@
 """A trained network's answers for picture files."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from brianmodels.base.files import PathName
+from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.files import PathName, require_file, user_path
 from brianmodels.reporting.result import Result
 from brianmodels.reporting.tables import Table
+from protocols.mnist.data.labels import no_answer
 from protocols.mnist.data.photos import read_digit
+from protocols.mnist.data.pixels import has_light_background, without_background
+from protocols.mnist.data.readers.class_folders import picture_pixels
+from protocols.mnist.data.readers.picture_files import opened_picture
 from protocols.mnist.run import Run
 
 if TYPE_CHECKING:
@@ -23,11 +28,13 @@ _PANEL_WIDTH, _PANEL_HEIGHT = 1.6, 2.0  # inches
 
 @dataclass(frozen=True, eq=False)
 class Classified(Result):
-    """Pictures as the network saw them, and their classes: -1 where no labelled neuron fired."""
+    """Pictures as the network saw them, their classes, and why any others could not be read."""
 
     files: Sequence[str]
     pixels: np.ndarray
     classes: np.ndarray
+    unanswered: np.ndarray
+    failures: Mapping[str, str]
 
     def table(self) -> Table:
         """One row for each picture, with its class."""
@@ -36,16 +43,17 @@ class Classified(Result):
     def summary(self) -> dict[str, Any]:
         """Each picture's name and class, for JSON."""
         pairs = zip(self.files, self.classes.tolist(), strict=True)
-        return {"predictions": [{"image": file, "class": found} for file, found in pairs]}
+        predictions = [{"image": file, "class": found} for file, found in pairs]
+        return {"predictions": predictions, "failures": dict(self.failures)}
 
     @property
     def _answers(self) -> list[str]:
-        return [str(found) if found >= 0 else "no answer" for found in self.classes]
+        return np.where(self.unanswered, "no answer", self.classes.astype(str)).tolist()  # type: ignore[no-any-return]
 
     def __str__(self) -> str:
-        return "\n".join(
-            f"{file}: {answer}" for file, answer in zip(self.files, self._answers, strict=True)
-        )
+        pairs = zip(self.files, self._answers, strict=True)
+        lines = [f"{file}: {answer}" for file, answer in pairs]
+        return "\n".join([*lines, *(f"Not read: {error}" for error in self.failures.values())])
 
     @property
     def figure_size(self) -> tuple[float, float]:
@@ -66,7 +74,39 @@ class Classified(Result):
             axes.set_title(f"{name}\n{answer}", size=9, parse_math=False)
 
 
+def picture_for(run: Run, path: PathName) -> np.ndarray:
+    """A picture file, read as the run's own were, or else made to look like one of MNIST's."""
+    settings = run.settings
+    _require_pictures(run)
+    if settings.reading.size is None and len(settings.image_shape) == 2:
+        return read_digit(path, settings.image_shape)
+    require_file(file := user_path(path))
+    colour = len(settings.image_shape) > 2
+    pixels = picture_pixels(opened_picture(file, file), settings.image_shape, colour)[None]
+    was_light = settings.reading.remove_background
+    if was_light or (was_light is None and not colour and has_light_background(pixels)):
+        pixels = without_background(pixels)
+    return np.asarray(pixels[0])
+
+
+def _require_pictures(run: Run) -> None:
+    if run.settings.code or run.settings.has_spikes:
+        raise BrianModelsError("This run was not trained on pictures, so it cannot classify one.")
+
+
 def classify_pictures(run: Run, paths: Sequence[PathName]) -> Classified:
-    """Read one digit from each picture file, and classify it with a trained network."""
-    pixels = np.array([read_digit(path, run.settings.image_shape) for path in paths])
-    return Classified([str(path) for path in paths], pixels, run.classify(pixels))
+    """Classify each picture file with a trained network. One that cannot be read stops no other."""
+    _require_pictures(run)
+    files, pictures, failures = [], [], {}
+    for path in paths:
+        try:
+            pictures.append(picture_for(run, path))
+            files.append(str(path))
+        except BrianModelsError as error:
+            failures[str(path)] = str(error)
+    if not pictures:
+        raise BrianModelsError(" ".join(failures.values()))
+    classes = run.classify(np.array(pictures))
+    return Classified(
+        files, np.array(pictures), classes, classes == no_answer(run.classes), failures
+    )

@@ -15,6 +15,7 @@ MAX_ANNOTATED_CLASSES = 20
 _SIZE = (7, 7)  # inches
 _BLACK_QUANTILE = 0.999  # so that a few large weights do not make the rest pale
 _DARK_PERCENT = 55
+_LONGEST_UPRIGHT_NAME = 4
 
 
 def sheet_of(fields: np.ndarray) -> np.ndarray:
@@ -29,9 +30,18 @@ def sheet_of(fields: np.ndarray) -> np.ndarray:
 
 
 def receptive_fields(
-    weights: np.ndarray, shape: tuple[int, ...], labels: np.ndarray, title: str, axes: "Axes | None"
+    weights: np.ndarray,
+    shape: tuple[int, ...],
+    labels: np.ndarray | None,
+    title: str,
+    axes: "Axes | None",
 ) -> Any:
-    """Draw each neuron's weights as an image, sorted by label, and return the figure."""
+    """Draw each neuron's weights as an image, sorted by label, and return the figure.
+
+    `labels` are indices of classes, and None for feature maps.
+    """
+    what = "maps" if labels is None else "neurons, sorted by label"
+    labels = np.zeros(weights.shape[1]) if labels is None else labels
     axes = axes or new_figure(_SIZE).add_subplot()
     by_label = np.argsort(np.where(labels < 0, np.inf, labels), kind="stable")
     shown = by_label[np.linspace(0, len(labels) - 1, min(len(labels), MAX_FIELDS)).astype(int)]
@@ -45,7 +55,7 @@ def receptive_fields(
     )
     axes.set(xticks=[], yticks=[], facecolor="#cfe3f0")
     count = f"{len(labels):,}" if len(shown) == len(labels) else f"{len(shown)} of {len(labels):,}"
-    axes.set_title(f"{title}\nInput weights of {count} neurons, sorted by label", parse_math=False)
+    axes.set_title(f"{title}\nInput weights of {count} {what}", parse_math=False)
     axes.figure.colorbar(image, ax=axes, shrink=0.6, label="Weight (leak conductances)")
     return axes.figure
 
@@ -59,8 +69,12 @@ def confusion(matrix: np.ndarray, classes: np.ndarray, axes: "Axes | None") -> A
     shares = 100 * matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
     image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
     stride = math.ceil(len(classes) / MAX_ANNOTATED_CLASSES)
-    axes.set_xticks(range(0, len(names), stride), names[::stride])
-    axes.set_yticks(range(0, len(classes), stride), names[: len(classes) : stride])
+    axes.set_xticks(range(0, len(names), stride), names[::stride], parse_math=False)
+    if max(map(len, names)) > _LONGEST_UPRIGHT_NAME:
+        axes.tick_params("x", rotation=90)
+    axes.set_yticks(
+        range(0, len(classes), stride), names[: len(classes) : stride], parse_math=False
+    )
     if stride == 1:
         for row, column in np.argwhere(matrix):
             colour = "white" if shares[row, column] > _DARK_PERCENT else "black"

@@ -1,50 +1,56 @@
 """A trained and labelled network, in memory and in its folder."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from brian2 import Network, Quantity, SpikeSource
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from brianmodels.backends.registry import usable_backend
 from brianmodels.base.errors import BrianModelsError, whole_number
-from brianmodels.base.files import PathName, user_path
+from brianmodels.base.files import PathName
 from brianmodels.base.progress import Progress, silent
 from brianmodels.reporting.display import Displayed
 from brianmodels.reporting.plotting import drawn_to
-from brianmodels.storage.formats import MNIST_RUN
-from brianmodels.storage.resuming import (
-    finish_run,
-    finished_settings,
-    stored_metrics,
-    stored_settings,
-)
+from brianmodels.storage.records import to_json
+from brianmodels.storage.resuming import finish_run, finished_settings, stored_metrics
 from brianmodels.storage.run_folder import RunFolder
 from protocols.mnist import plots
-from protocols.mnist.data.datasets import (
-    Dataset,
-    Images,
-    Source,
-    as_pixels,
-    check_compatible,
-    check_shape,
-    load_dataset,
-    load_test_images,
-)
+from protocols.mnist.data.datasets import Dataset, Source, load_dataset, load_test_samples
+from protocols.mnist.data.labels import class_numbers, no_answer
+from protocols.mnist.data.samples import Labelled, Samples
 from protocols.mnist.engines.brian.network import brian_network
-from protocols.mnist.engines.responses import make_responder, responses_to
+from protocols.mnist.engines.fused.engines import FusedResponder
+from protocols.mnist.engines.interface import Responder
 from protocols.mnist.network import readout
-from protocols.mnist.network.settings import STORED_CLASSES, Settings
+from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipe import require_one_layer
+from protocols.mnist.network.settings import Settings
+from protocols.mnist.network.variation import with_neuron_values
+from protocols.mnist.showing import Showing
+from protocols.mnist.stages import cautions
+from protocols.mnist.stages.files import (
+    CONFUSION,
+    NETWORK,
+    RECEPTIVE_FIELDS,
+    check_arrays,
+    read_settings,
+    run_folder,
+)
+from protocols.mnist.stages.responses import make_responder, responses_to, seeded_batch
+from protocols.mnist.stages.scoring import answers_to, scores_of
+from protocols.mnist.stages.state import NetworkState
+from protocols.mnist.stages.stimuli import as_stimuli, unlabelled_stimuli
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-NETWORK = "network.npz"
 _MOST_TEST_IMAGES = 2**31
-RECEPTIVE_FIELDS, CONFUSION = "receptive_fields.png", "confusion.png"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +62,27 @@ class Run(Displayed):
     settings : Settings
         All that decided the result: the `recipe`, the `seed`, the counts of images and the data.
     weights : numpy.ndarray
-        The input weights, shaped (inputs, neurons).
+        The input weights, shaped (inputs, neurons), or (inputs in a window, maps).
     adaptation : mapping
         Each learned variable of the adaptation, with its unit and a value for each neuron.
     classes : numpy.ndarray
         The labels that occur in the training set, in order.
     class_responses : numpy.ndarray
         Each neuron's mean spike count for each class, shaped (classes, neurons). With the
-        read-out "winner", it is the share of the class's images that the neuron won.
+        read-out "winner", it is the share of the class's images that the neuron won. For a
+        convolutional recipe it is the read-out's weights, with the bias in the last column.
     metrics : mapping
         The scores that `test` gives, and counts from training such as `train_seconds`.
+    memory : mapping, optional
+        What else each neuron needs to train further, such as the rule's count of its spikes.
+    drawn : mapping, optional
+        Each neuron's value of the parameters that have a spread, in SI units, and `is_alive`
+        where some neurons are dead.
+
+    Raises
+    ------
+    BrianModelsError
+        If an array does not fit the settings.
     """
 
     settings: Settings
@@ -74,10 +91,20 @@ class Run(Displayed):
     classes: np.ndarray
     class_responses: np.ndarray
     metrics: Mapping[str, Any]
+    memory: Mapping[str, np.ndarray] = field(default_factory=dict)
+    drawn: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        try:
+            check_arrays(self.settings, self._state, self.classes, self.class_responses)
+        except ValueError as error:
+            raise BrianModelsError(f"This is no usable run: {error}.") from error
 
     @property
     def labels(self) -> np.ndarray:
-        """Each neuron's class, or -1 if it never fired in labelling."""
+        """Each neuron's class, or -1 ("" among names) if it has none. Feature maps have none."""
+        if isinstance(self.settings.recipe, ConvolutionalRecipe):
+            return self._named(np.full(self.settings.recipe.neurons, readout.NONE))
         return self._named(readout.assign_labels(self.class_responses))
 
     @property
@@ -86,7 +113,7 @@ class Run(Displayed):
         return float(self.metrics["accuracy"])
 
     def classify(
-        self, images: ArrayLike, *, backend: str | None = None, threads: int = 1
+        self, images: ArrayLike | Samples, *, backend: str | None = None, threads: int = 1
     ) -> np.ndarray:
         """Show images to the network, with learning switched off, and give their classes.
 
@@ -94,7 +121,8 @@ class Run(Displayed):
         ----------
         images : array_like
             Shaped (images, height, width) or flat, or one image, of the size that it was trained
-            on. Pixels run from 0 to 255, or from 0 to 1.
+            on. Pixels run from 0 to 255, or from 0 to 1. A run on features takes rows, and a run
+            on spikes takes `SpikeTrains`.
         backend : str, optional
             Where the network runs, such as "fused" or "numpy". By default, where it was trained.
         threads : int, default 1
@@ -103,24 +131,119 @@ class Run(Displayed):
         Returns
         -------
         numpy.ndarray
-            The class of each image, or -1 where no labelled neuron fired.
+            The class of each image, or -1 where no labelled neuron fired. Among named classes
+            that is "", and where -1 is a class it is the number below the lowest.
 
         Raises
         ------
         BrianModelsError
             If the images have another size, or are not pixels.
         """
-        images, shape = np.asarray(images), self.settings.image_shape
-        if images.shape == shape or (images.ndim in (1, 2) and images.shape[-1] == np.prod(shape)):
-            images = images.reshape(-1, *shape)
-        pixels = as_pixels(images, "the array")
-        check_shape(pixels, self.settings.image_shape)
-        (votes, _), _ = self._answer(pixels, backend, threads, silent)
-        return self._named(votes)
+        stimuli = unlabelled_stimuli(images, self.settings)
+        cautions.warn_of_light_background(stimuli, self.settings, self._state)
+        responder = self._responder(backend, threads)
+        answers = answers_to(responder, self.settings, self.class_responses, stimuli, silent)
+        return self._named(answers.votes)
+
+    def spike_counts(self, images: ArrayLike | Samples, *, threads: int = 1) -> Any:
+        """Count each excitatory neuron's spikes for each image, with learning switched off.
+
+        Parameters
+        ----------
+        images : array_like
+            One image or many, as `classify` takes them.
+        threads : int, default 1
+            The cores to use. The result does not depend on it.
+
+        Returns
+        -------
+        numpy.ndarray or scipy.sparse.csr_matrix
+            The counts in each image's last showing, shaped (images, neurons). A convolutional
+            run gives its pooled features, as a sparse matrix.
+
+        Raises
+        ------
+        BrianModelsError
+            If the images do not suit the network.
+        """
+        stimuli, responder = (
+            unlabelled_stimuli(images, self.settings),
+            self._responder(None, threads),
+        )
+        batches = responses_to(responder, stimuli, self.settings.seed, "Counting", silent)
+        counts = [responses.counts for _, responses in batches]
+        return sparse.vstack(counts, "csr") if sparse.issparse(counts[0]) else np.vstack(counts)
+
+    def show(self, image: ArrayLike | Samples | int) -> Showing:
+        """Show the network one image, and record its spikes, its input and its voltages.
+
+        Parameters
+        ----------
+        image : array_like or int
+            One image as `classify` takes it, or the number of one of the run's test images, from 0.
+
+        Returns
+        -------
+        Showing
+            The `counts`, the raster `spikes` and the `voltages`, and a picture of them. On the
+            fused back end, these are the spikes from which `classify` answers.
+
+        Raises
+        ------
+        BrianModelsError
+            If there is not one image that suits the network, or the recipe is convolutional.
+        """
+        recipe = require_one_layer(self.settings.recipe, "Showing an image")
+        if isinstance(image, int | np.integer):
+            own = self._own_data(silent).test
+            number = whole_number("The number of the test image", image, 0, len(own) - 1)
+            image = own[number : number + 1]
+        stimuli = unlabelled_stimuli(image, self.settings)
+        if len(stimuli) != 1:
+            raise BrianModelsError(f"`show` takes one image, not {len(stimuli):,}.")
+        responder = make_responder(self.settings, self._state, "fused", 1)
+        assert isinstance(responder, FusedResponder)
+        found = responder.record(seeded_batch(stimuli, slice(0, 1), self.settings.seed))
+        vote = readout.VOTES[recipe.readout](found.spikes.sum(axis=0)[None], self.class_responses)
+        names = [name for name in recipe.frozen_neuron.definitions if name in found.traces]
+        return Showing(
+            pixels=stimuli.pixels[0],
+            answer=self._named(vote).item(),
+            showings=found.showings,
+            dt=recipe.dt,
+            spikes=found.spikes,
+            input_spikes=found.input_spikes,
+            traces=recipe.with_units({name: found.traces[name] for name in names}),
+            labels=self.labels,
+        )
+
+    def save(self, path: PathName) -> None:
+        """Save the run, as `train` does when it is given `out`.
+
+        Parameters
+        ----------
+        path : str or path
+            A new or empty folder, which `load_run` and the commands can then open.
+
+        Raises
+        ------
+        BrianModelsError
+            If the folder holds anything, or the run has not been tested.
+        """
+        if "confusion" not in self.metrics:
+            raise BrianModelsError(
+                "This run has no scores. Save dataclasses.replace(run, metrics=run.test(data))."
+            )
+        folder = run_folder(path)
+        if folder.path.is_dir() and any(folder.path.glob("[!.]*")):
+            raise BrianModelsError(f"{folder.path} holds files. Choose a new or empty folder.")
+        with folder.claimed(resume=False):
+            folder.write_settings(to_json(self.settings))
+            write_results(self, folder)
 
     def test(
         self,
-        data: Source | Dataset | Images = None,
+        data: Source | Dataset | Samples = None,
         *,
         images: int | None = None,
         backend: str | None = None,
@@ -131,7 +254,7 @@ class Run(Displayed):
 
         Parameters
         ----------
-        data : str, path, Dataset or Images, optional
+        data : str, path, Dataset, Images, Features or SpikeTrains, optional
             The images, or data whose test images are used. By default, those that `train` used.
         images : int, optional
             Score only the first so many.
@@ -154,34 +277,29 @@ class Run(Displayed):
         BrianModelsError
             If the images do not suit the network, or the run's own data is gone or has changed.
         """
+        settings = self.settings
         if data is None:
-            data, images = self._own_test_images(progress), images or self.settings.test_images
-        elif isinstance(data, Dataset):
-            data = data.test
-        elif not isinstance(data, Images):
-            data = load_test_images(data, progress)
+            samples, images = self._own_data(progress).test, images or settings.test_images
+        elif isinstance(data, Dataset | Labelled):
+            samples = data.test if isinstance(data, Dataset) else data
+        else:
+            reading = replace(settings.reading, features=settings.code is not None)
+            if len(settings.image_shape) > 1 and not settings.code:
+                colour = settings.image_shape[2:] == (3,)
+                reading = replace(reading, size=settings.image_shape[:2], colour=colour)
+            samples = load_test_samples(data, reading, progress)
         if images is not None:
-            data = data[: whole_number("The number of test images", images, 1, _MOST_TEST_IMAGES)]
-        check_compatible(data, self.settings.image_shape, self.classes)
-        (votes, weighted), totals = self._answer(data.pixels, backend, threads, progress)
-        spikes, showings, inputs, inhibitory = (totals / len(data)).tolist()
-        neurons = self.settings.recipe.neurons
-        truth = np.searchsorted(self.classes, data.labels)
-        return {
-            "accuracy": float(np.mean(votes == truth)),
-            "weighted_accuracy": float(np.mean(weighted == truth)),
-            "test_images": len(data),
-            "unanswered": int(np.sum(votes == readout.NONE)),
-            "test_spikes_per_image": spikes,
-            "test_showings_per_image": showings,
-            "test_inhibitory_spikes_per_image": inhibitory,
-            "test_input_spikes_per_image": inputs,
-            "test_synaptic_operations_per_image": (
-                inputs * neurons + spikes + inhibitory * (neurons - 1)
-            ),
-            "classes": self.classes.tolist(),
-            "confusion": readout.confusion_matrix(truth, votes, len(self.classes)).tolist(),
-        }
+            count = whole_number("The number of test images", images, 1, _MOST_TEST_IMAGES)
+            samples = samples[:count]
+        stimuli = as_stimuli(samples, settings)
+        class_numbers(stimuli.labels, self.classes)
+        cautions.warn_of_light_background(stimuli, settings, self._state)
+        responder = self._responder(backend, threads)
+        answers = answers_to(responder, settings, self.class_responses, stimuli, progress)
+        scores = scores_of(answers, settings, stimuli.labels, self.classes)
+        if data is not None:
+            cautions.warn_after_test(scores, self.metrics)
+        return scores
 
     def brian_network(self, inputs: SpikeSource, learning: bool = False) -> Network:
         """Build this trained network from ordinary Brian2 objects.
@@ -198,7 +316,14 @@ class Run(Displayed):
         brian2.Network
             Its parts are `network["excitatory"]`, `["inhibitory"]` and `["input_synapses"]`.
         """
-        network = brian_network(self.settings.recipe, inputs, self.weights, learning)
+        recipe = require_one_layer(self.settings.recipe, "A Brian2 network")
+        recipe, seed = with_neuron_values(recipe, self.drawn), self.settings.variation_seed
+        network = brian_network(recipe, inputs, self.weights, learning, seed=seed)
+        for name, values in self.memory.items() if learning else ():
+            if name in recipe.rule.variables:
+                setattr(network["input_synapses"], f"{name}_", np.tile(values, len(inputs)))
+            else:
+                setattr(network["excitatory"], f"{name}_", values)
         for name, values in self.adaptation.items():
             setattr(network["excitatory"], name, values)
         return network
@@ -218,9 +343,12 @@ class Run(Displayed):
         """
         recipe = self.settings.recipe
         title = f"{recipe.name}, {recipe.adaptation.name} adaptation"
-        return plots.receptive_fields(
-            self.weights, self.settings.image_shape, self.labels, title, axes
-        )
+        shape, numbers = self.settings.image_shape, None
+        if isinstance(recipe, ConvolutionalRecipe):
+            shape = (recipe.window, recipe.window)
+        else:
+            numbers = readout.assign_labels(self.class_responses)
+        return plots.receptive_fields(self.weights, shape, numbers, title, axes)
 
     def plot_confusion(self, axes: "Axes | None" = None) -> "Figure":
         """Draw how often each class of test image was given each answer.
@@ -238,13 +366,19 @@ class Run(Displayed):
         return plots.confusion(np.array(self.metrics["confusion"]), self.classes, axes)
 
     def __str__(self) -> str:
-        recipe, side = self.settings.recipe, "validation" if self.settings.validation else "test"
-        return (
-            f"{recipe.neurons:,} neurons ({recipe.name}, {recipe.adaptation.name}), trained on "
-            f"{self.metrics['train_images']:,} images\n"
-            f"Accuracy: {100 * self.accuracy:.2f} % of "
-            f"{self.metrics['test_images']:,} {side} images"
-        )
+        recipe, metrics = self.settings.recipe, self.metrics
+        units = "maps" if isinstance(recipe, ConvolutionalRecipe) else "neurons"
+        title = f"{recipe.neurons:,} {units} ({recipe.name}, {recipe.adaptation.name})"
+        if "train_images" not in metrics:
+            return title
+        side = "validation" if self.settings.validation else "test"
+        lines = [
+            f"{title}, trained on {metrics['train_images']:,} images",
+            f"Accuracy: {100 * self.accuracy:.2f} % of {metrics['test_images']:,} {side} images",
+        ]
+        if "untrained_accuracy" in metrics:
+            lines.append(f"Before this training: {100 * metrics['untrained_accuracy']:.2f} %")
+        return "\n".join(lines)
 
     @property
     def figure_size(self) -> tuple[float, float]:
@@ -256,57 +390,58 @@ class Run(Displayed):
         self.plot_receptive_fields(fields)
         self.plot_confusion(confusion)
 
-    def _own_test_images(self, progress: Progress) -> Images:
-        if self.settings.data is None:
+    @property
+    def _state(self) -> NetworkState:
+        learned = {name: np.asarray(values) for name, values in self.adaptation.items()}
+        return NetworkState(self.weights, {**self.memory, **learned}, self.drawn)
+
+    def _own_data(self, progress: Progress) -> Dataset:
+        settings = self.settings
+        if settings.data is None:
             raise BrianModelsError("This run was trained on arrays, so the test needs its data.")
         try:
-            dataset = load_dataset(self.settings.data, progress)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)  # training has given them
+                dataset = load_dataset(settings.data, progress, **vars(settings.reading))
         except BrianModelsError as error:
             raise BrianModelsError(
                 f"Cannot read the run's own data; pass `data=`. {error}"
             ) from error
-        dataset = dataset.validation() if self.settings.validation else dataset
-        if dataset.fingerprint() != self.settings.data_fingerprint:
+        dataset = dataset.validation() if settings.validation else dataset
+        if dataset.fingerprint() != settings.data_fingerprint:
             raise BrianModelsError(
-                f"{self.settings.data} has changed since this run was trained. To test on it all "
+                f"{settings.data} has changed since this run was trained. To test on it all "
                 "the same, name it with `data=`."
             )
-        return dataset.test
+        return dataset
 
-    def _answer(
-        self, pixels: np.ndarray, backend: str | None, threads: int, progress: Progress
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Both votes for each image, and the totals of the `Responses`."""
-        settings = self.settings
-        backend = usable_backend(backend or settings.backend)
-        adaptation = {name: np.asarray(values) for name, values in self.adaptation.items()}
-        responder = make_responder(settings, self.weights, adaptation, backend, threads)
-        votes, totals = np.empty((2, len(pixels)), np.int64), np.zeros(4, np.int64)
-        vote = readout.VOTES[settings.recipe.readout]
-        for part, responses in responses_to(responder, pixels, settings.seed, "Testing", progress):
-            votes[0, part] = vote(responses.counts, self.class_responses)
-            votes[1, part] = readout.weighted_vote(responses.counts, self.class_responses)
-            totals += responses[1:]
-        return votes, totals
+    def _responder(self, backend: str | None, threads: int) -> Responder:
+        backend = usable_backend(backend or self.settings.backend)
+        return make_responder(self.settings, self._state, backend, threads)
 
     def _named(self, indices: np.ndarray) -> np.ndarray:
-        return np.where(indices == readout.NONE, -1, self.classes[indices])
+        return np.where(indices == readout.NONE, no_answer(self.classes), self.classes[indices])
 
 
-def run_folder(path: PathName) -> RunFolder:
-    """The folder of a run, which need not exist yet."""
-    return RunFolder(user_path(path), MNIST_RUN)
+def run_of(
+    settings: Settings,
+    state: NetworkState,
+    classes: np.ndarray,
+    fitted: np.ndarray,
+    metrics: Mapping[str, Any],
+) -> Run:
+    """The run of a network in this state, with its fitted read-out."""
+    learned = {name: state.memory[name] for name in settings.recipe.adaptation.learned}
+    others = {name: values for name, values in state.memory.items() if name not in learned}
+    adaptation = settings.recipe.with_units(learned)
+    return Run(settings, state.weights, adaptation, classes, fitted, metrics, others, state.drawn)
 
 
-def read_settings(folder: RunFolder) -> Settings:
-    """The settings with which the folder's run was started."""
-    return stored_settings(folder, STORED_CLASSES)
-
-
-def save_run(run: Run, folder: RunFolder) -> None:
+def write_results(run: Run, folder: RunFolder) -> None:
     """Write a run's network, pictures and metrics into its folder."""
-    arrays = {f"adaptation.{name}": np.asarray(values) for name, values in run.adaptation.items()}
-    arrays |= {n: getattr(run, n) for n in ("weights", "labels", "classes", "class_responses")}
+    arrays = NetworkState(run.weights, run.memory, run.drawn).arrays()
+    arrays |= {f"adaptation.{name}": np.asarray(values) for name, values in run.adaptation.items()}
+    arrays |= {name: getattr(run, name) for name in ("labels", "classes", "class_responses")}
     folder.write_arrays(NETWORK, arrays)
     with drawn_to(folder.path / RECEPTIVE_FIELDS) as figure:
         run.plot_receptive_fields(figure.add_subplot())
@@ -344,23 +479,10 @@ def load_run(path: PathName) -> Run:
     folder = run_folder(path)
     settings = finished_settings(folder, read_settings, lambda _: "mnist train")
     with folder.reading(NETWORK):
-        arrays, neurons = folder.read_arrays(NETWORK), settings.recipe.neurons
-        adaptation = {n: arrays[f"adaptation.{n}"] for n in settings.recipe.adaptation.learned}
-        shapes = {
-            "weights": (int(np.prod(settings.image_shape)), neurons),
-            "class_responses": (len(arrays["classes"]), neurons),
-            **{f"adaptation.{name}": (neurons,) for name in adaptation},
-        }
-        for name, shape in shapes.items():
-            if arrays[name].shape != shape:
-                raise ValueError(f"{name} should be shaped {shape}, not {arrays[name].shape}")
-            if not np.isfinite(arrays[name]).all():
-                raise ValueError(f"there is NaN or infinity in {name}")
-    return Run(
-        settings,
-        arrays["weights"],
-        settings.recipe.with_units(adaptation),
-        arrays["classes"],
-        arrays["class_responses"],
-        stored_metrics(folder),
-    )
+        arrays = folder.read_arrays(NETWORK)
+        learned = {n: arrays[f"adaptation.{n}"] for n in settings.recipe.adaptation.learned}
+        state = NetworkState.of_arrays(arrays)
+        state = state._replace(memory={**state.memory, **learned})
+        classes, fitted = arrays["classes"], arrays["class_responses"]
+        check_arrays(settings, state, classes, fitted)
+    return run_of(settings, state, classes, fitted, stored_metrics(folder))

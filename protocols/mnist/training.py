@@ -1,58 +1,44 @@
 """Train, label, test; with checkpoints, so that a broken run ends as an unbroken one does."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from brianmodels.backends.registry import usable_backend
-from brianmodels.base.errors import BrianModelsError, DivergenceError, unknown, whole_number
+from brianmodels.base.errors import BrianModelsError, unknown, whole_number
 from brianmodels.base.files import PathName
 from brianmodels.base.progress import Progress, silent
 from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.resuming import check_destination, open_run, work_through
-from protocols.mnist.data.datasets import Dataset, Images, Source, load_dataset
-from protocols.mnist.engines.brian.engines import BrianLearner
-from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.engines.fused.kernel import PRECISIONS
-from protocols.mnist.engines.interface import ImageBatch, Learner, usable_threads
-from protocols.mnist.engines.responses import make_responder, responses_to
-from protocols.mnist.network.named_recipes import get_recipe
-from protocols.mnist.network.readout import winners
-from protocols.mnist.network.recipe import Recipe
-from protocols.mnist.network.settings import Settings
-from protocols.mnist.run import (
-    Run,
-    load_run,
-    read_settings,
-    run_folder,
-    save_run,
-)
+from brianmodels.storage.run_folder import METRICS, SETTINGS, RunFolder
+from protocols.mnist.data.datasets import Dataset, Source, load_dataset
+from protocols.mnist.data.pixels import without_opacity
+from protocols.mnist.data.population_code import PopulationCode
+from protocols.mnist.data.samples import Features, SpikeTrains
+from protocols.mnist.engines.fused.cells import PRECISIONS
+from protocols.mnist.engines.interface import usable_threads
+from protocols.mnist.experiment import Experiment
+from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
+from protocols.mnist.network.parts import Parts
+from protocols.mnist.network.settings import Settings, as_in_version_1
+from protocols.mnist.run import Run, load_run, write_results
+from protocols.mnist.stages.files import START, read_settings, run_folder
+from protocols.mnist.stages.learning import Learning, Snapshot
+from protocols.mnist.stages.schedule import checked_class_order
+from protocols.mnist.stages.state import NetworkState
+from protocols.mnist.starting import chosen_start, opened_start, stored_start
 
 MAX_IMAGES = 1_000_000_000
-# Each use of a run's seed has a stream of its own.
-_WEIGHTS, _ORDER, _SPIKES = range(3)
 _LEAST_LABEL_IMAGES = 1000
-# As in Diehl and Cook's code, a first weight is (a uniform number + the floor) * the scale.
-_WEIGHT_FLOOR, _WEIGHT_SCALE = 0.01, 0.3
-_NOISE_ON_IMAGES = 0.03
-
-
-class Snapshot(NamedTuple):
-    """The network after so many training images, and so many excitatory spikes."""
-
-    images: int
-    spikes: int
-    weights: np.ndarray
-    adaptation: Mapping[str, Any]
+IMAGES_PER_NEURON = 25  # that a table is shown by default, so that adaptation can settle
 
 
 def train(
-    recipe: Recipe | None = None,
+    recipe: AnyRecipe | None = None,
     data: Source | Dataset = None,
     *,
     images: int | None = None,
@@ -68,18 +54,22 @@ def train(
     progress: Progress = silent,
     watch: Callable[[Snapshot], object] | None = None,
     watch_every: int = 10_000,
+    control: bool = False,
+    start: Run | PathName | ArrayLike | None = None,
+    class_order: Sequence[int | str] | str | None = None,
 ) -> Run:
     """Train the STDP network without labels, label its neurons on training images, then test it.
 
     Parameters
     ----------
-    recipe : Recipe, optional
+    recipe : Recipe or ConvolutionalRecipe, optional
         The network and its learning rule. By default, `get_recipe()`.
     data : str, path or Dataset, optional
         A `Dataset`, or what `load_dataset` takes, such as "sample". By default MNIST is
         downloaded.
     images : int, optional
-        How many images to learn from, in shuffled passes. By default, one pass.
+        How many images to learn from, in shuffled passes. By default it is one pass, but at least
+        25 for each neuron with a table of features, and a convolutional recipe's own number.
     seed : int, default 0
         Decides the first weights, the order of the images and the input spikes.
     out : str or path, optional
@@ -94,7 +84,7 @@ def train(
         That of the fused back end. Brian2's back ends always use float64.
     label_images : int, optional
         How many training images label the neurons. By default, as many as were learned from,
-        but at least 1,000.
+        but at least 1,000. A convolutional recipe fits its read-out to all of them.
     test_images : int, optional
         Score only the first so many test images. By default all are scored.
     validation : bool, default False
@@ -106,11 +96,20 @@ def train(
         `weights` and the `adaptation`.
     watch_every : int, default 10000
         The number of training images between two calls of `watch`.
+    control : bool, default False
+        Also label and test the network as it starts, which gives the metric `untrained_accuracy`.
+        With `resume`, that can be added to a finished run.
+    start : Run, path or array_like, optional
+        A finished run or its folder, which is trained further and is the default of `recipe` and
+        `data`. Or first weights of (inputs, neurons), as an array or a .npy file.
+    class_order : sequence or "all", optional
+        Show these classes one after another, each for an equal share of `images`. Labelling and
+        testing still use every class.
 
     Returns
     -------
     Run
-        The trained network, with its accuracy.
+        The trained network, with its accuracy. Warnings say if that has collapsed, and why.
 
     Raises
     ------
@@ -126,179 +125,110 @@ def train(
     >>> run.weights.shape
     (784, 10)
     """
-    recipe = get_recipe() if recipe is None else recipe
-    if not isinstance(recipe, Recipe):
+    folder = None if out is None else run_folder(out)
+    check_destination(folder, resume)
+    stored = read_settings(folder) if folder and folder.has(SETTINGS) else None
+    start = opened_start(start)
+    earlier = start.settings if isinstance(start, Run) else None
+    recipe = (earlier.recipe if earlier else get_recipe()) if recipe is None else recipe
+    if not isinstance(recipe, Parts):
         raise BrianModelsError(f"Expected a Recipe, such as get_recipe('tuned'), not {recipe!r}.")
     if precision not in PRECISIONS:
         raise unknown("precision", precision, PRECISIONS)
     threads, backend = usable_threads(threads), usable_backend(backend)
-    folder = None if out is None else run_folder(out)
-    check_destination(folder, resume)
-    dataset = data if isinstance(data, Dataset) else load_dataset(data, progress)
+    dataset = _dataset(data, stored, start if isinstance(start, Run) else None, progress)
     dataset = dataset.validation() if validation else dataset
-    recipe.check_inputs(dataset.train.pixels[0].size)
+    recipe, given = chosen_start(recipe, start)
 
     def count(what: str, value: int | None, default: int, least: int = 1) -> int:
         return whole_number(what, default if value is None else value, least, MAX_IMAGES)
 
-    images = count("images", images, len(dataset.train), least=0)
+    images = count("images", images, _usual_images(recipe, dataset), least=0)
+    to_label = MAX_IMAGES if isinstance(recipe, ConvolutionalRecipe) else _LEAST_LABEL_IMAGES
+    to_label = max(to_label, images + (earlier.total_images if earlier else 0))
     settings = Settings(
         recipe=recipe,
         images=images,
-        label_images=min(
-            count("label_images", label_images, max(images, _LEAST_LABEL_IMAGES)),
-            len(dataset.train),
-        ),
+        label_images=min(count("label_images", label_images, to_label), len(dataset.train)),
         test_images=min(count("test_images", test_images, MAX_IMAGES), len(dataset.test)),
         seed=whole_number("The seed", seed, 0, MAX_SEED),
         backend=backend,
         precision=precision if backend == "fused" else "float64",
         validation=bool(validation),
-        data=dataset.source,
-        data_fingerprint=dataset.fingerprint(),
-        image_shape=dataset.train.shape,
+        class_order=checked_class_order(class_order, dataset.train.labels),
+        control=bool(control),
+        start_fingerprint=given.fingerprint() if given else "",
+        earlier_images=earlier.total_images if earlier else 0,
+        earlier_seed=earlier.variation_seed if earlier else None,
+        **_about_data(dataset, earlier),
     )
+    if folder and stored:
+        settings, given = _as_stored(settings, given, stored, folder)
     every = count("watch_every", watch_every, 1) if watch else MAX_IMAGES
+    experiment = Experiment(settings, dataset, given, threads, progress)
     # A recipe that the back end refuses should leave no folder behind.
-    learner = _learner(settings, dataset.train, threads)
+    learner = experiment.new_learner()
     with folder.claimed(resume=resume) if folder else nullcontext():
-        if folder and open_run(folder, settings, read_settings):
-            return load_run(folder.path)
-        work = _Training(learner, settings, dataset.train, watch, every)
-        seconds = work_through(work, settings.images, folder, progress)
-        run = _label_and_test(learner, settings, dataset, seconds, threads, progress)
+        if folder and open_run(folder, settings, read_settings, Settings.deciding):
+            return experiment.with_control(load_run(folder.path), folder)
+        if folder and given and not folder.has(START):
+            folder.write_arrays(START, given.arrays())
+        work = Learning(learner, settings, experiment.train, watch, every)
+        run = experiment.run_after(learner, work_through(work, settings.images, folder, progress))
         if folder:
-            save_run(run, folder)
+            write_results(run, folder)
         return run
 
 
-def initial_weights(recipe: Recipe, pixels: np.ndarray, seed: int) -> np.ndarray:
-    """Shaped (inputs, neurons). They are normalised when the first image is shown."""
-    random = np.random.default_rng([seed, _WEIGHTS])
-    flat = pixels.reshape(len(pixels), -1)
-    weights = random.random((flat.shape[1], recipe.neurons), dtype=np.float32)
-    weights += _WEIGHT_FLOOR
-    weights *= _WEIGHT_SCALE
-    if recipe.start == "images":
-        chosen = flat[np.resize(random.permutation(len(flat)), recipe.neurons)]
-        # The noise tells apart neurons that got the same image, or a blank one.
-        weights *= _NOISE_ON_IMAGES
-        weights += chosen.T / np.maximum(chosen.max(axis=1), 1).astype(np.float32)
-    return weights
+def _dataset(
+    data: Source | Dataset, stored: Settings | None, earlier: Run | None, progress: Progress
+) -> Dataset:
+    """Files are read as they were for the run that is resumed, or trained further."""
+    if isinstance(data, Dataset):
+        return data
+    if earlier and data is None:
+        if earlier.settings.data is None:
+            raise BrianModelsError("The run to start from was trained on arrays, so pass `data=`.")
+        data, stored = earlier.settings.data, earlier.settings
+    return load_dataset(data, progress, **(vars(stored.reading) if stored else {}))
 
 
-def _learner(settings: Settings, data: Images, threads: int) -> Learner:
-    weights = initial_weights(settings.recipe, data.pixels, settings.seed)
-    if settings.backend == "fused":
-        return FusedLearner(settings.recipe, weights, threads, settings.precision)
-    return BrianLearner(settings.recipe, weights, settings.backend)
+def _usual_images(recipe: AnyRecipe, dataset: Dataset) -> int:
+    if isinstance(recipe, ConvolutionalRecipe):
+        return recipe.learning_images
+    is_table = isinstance(dataset.train, Features)
+    return max(len(dataset.train), IMAGES_PER_NEURON * recipe.neurons if is_table else 0)
 
 
-@lru_cache(maxsize=2)
-def _order(size: int, seed: int, epoch: int) -> np.ndarray:
-    return np.random.default_rng([seed, _ORDER, epoch]).permutation(size)
-
-
-def training_batch(data: Images, seed: int, start: int, stop: int) -> ImageBatch:
-    """The images at these places in the run. A place alone decides its image and its spikes."""
-    places = np.arange(start, stop)
-    epochs, offsets = np.divmod(places, len(data))
-    chosen = [_order(len(data), seed, int(e))[offsets[epochs == e]] for e in np.unique(epochs)]
-    first_seed = np.random.SeedSequence([seed, _SPIKES]).generate_state(1, np.uint64)
-    pixels = data.pixels[np.concatenate(chosen)].reshape(len(places), -1)
-    return ImageBatch(pixels, first_seed + places.astype(np.uint64))
-
-
-class _Training:
-    """The learner's way through the images."""
-
-    def __init__(
-        self,
-        learner: Learner,
-        settings: Settings,
-        data: Images,
-        watch: Callable[[Snapshot], object] | None,
-        every: int,
-    ) -> None:
-        self._learner, self._settings, self._data = learner, settings, data
-        self._watch, self._every = watch, every
-        self.state, self.restore = learner.state, learner.restore
-
-    @property
-    def done(self) -> int:
-        return int(self._learner.totals[0])
-
-    @property
-    def setup_seconds(self) -> float:
-        return self._learner.setup_seconds
-
-    def advance(self) -> None:
-        learner, settings, done, every = self._learner, self._settings, self.done, self._every
-        stop = min(done + learner.batch_size, settings.images, (done // every + 1) * every)
-        learner.learn(training_batch(self._data, settings.seed, done, stop))
-        if self._watch and stop % every == 0:
-            weights = _normalised(learner.weights(), settings.recipe).copy()
-            learned = {name: values.copy() for name, values in learner.adaptation().items()}
-            spikes = int(learner.totals[2])
-            self._watch(Snapshot(stop, spikes, weights, settings.recipe.with_units(learned)))
-
-    def check(self) -> None:
-        if diverged := self._learner.diverged():
-            raise DivergenceError(
-                f"Within {self.done:,} images, {' and '.join(diverged[:3])} became NaN or "
-                "infinite. Look for a division by zero or unbounded growth in the rule and the "
-                "neuron; clip the weights, lower the learning rate, or use a smaller dt, "
-                "and start again in a new folder."
-            )
-
-
-def _label_and_test(
-    learner: Learner,
-    settings: Settings,
-    dataset: Dataset,
-    seconds: float,
-    threads: int,
-    progress: Progress,
-) -> Run:
-    weights, adaptation = _normalised(learner.weights(), settings.recipe), learner.adaptation()
-    classes = np.unique(dataset.train.labels)
-    shown = dataset.train[_order(len(dataset.train), settings.seed, 0)[: settings.label_images]]
-    truth = np.searchsorted(classes, shown.labels)
-    sums = np.zeros((len(classes), settings.recipe.neurons))
-    responder = make_responder(settings, weights, adaptation, settings.backend, threads)
-    for part, responses in responses_to(
-        responder, shown.pixels, settings.seed, "Labelling", progress
-    ):
-        by_wins = settings.recipe.readout == "winner"
-        counts = winners(responses.counts) if by_wins else responses.counts
-        images, neurons = np.nonzero(counts)
-        np.add.at(sums, (truth[part][images], neurons), counts[images, neurons])
-    del responder  # the test makes its own, with another copy of the weights
-    means = sums / np.maximum(np.bincount(truth, minlength=len(classes)), 1)[:, None]
-
-    if not means.any():
-        warnings.warn(
-            "No neuron fired in labelling, so none has a class. The images may be too faint for "
-            "this recipe: raise max_rate or weight_norm, or use the recipe tuned.",
-            RuntimeWarning,
-            stacklevel=3,
-        )
-    run = Run(settings, weights, settings.recipe.with_units(adaptation), classes, means, {})
-    scores = run.test(dataset, images=settings.test_images, threads=threads, progress=progress)
-    _, showings, spikes = (learner.totals / max(settings.images, 1)).tolist()
-    training = {
-        "train_images": settings.images,
-        "train_seconds": seconds,
-        "train_spikes_per_image": spikes,
-        "train_showings_per_image": showings,
-        "unlabelled_neurons": int(np.sum(run.labels < 0)),
+def _about_data(dataset: Dataset, earlier: Settings | None) -> dict[str, Any]:
+    """The settings that follow from the data."""
+    samples, code = dataset.train, None
+    if isinstance(samples, Features):
+        code = (earlier and earlier.code) or PopulationCode.covering(samples.values)
+        shape = code.pixels(samples.values[:1]).shape[1:]
+    else:
+        shape = without_opacity(samples.pixels[:1]).shape[1:]
+    return {
+        "data": dataset.source,
+        "data_fingerprint": dataset.fingerprint(),
+        "reading": dataset.reading,
+        "image_shape": shape,
+        "code": code,
+        "has_spikes": isinstance(samples, SpikeTrains),
     }
-    return replace(run, metrics=training | scores)
 
 
-def _normalised(weights: np.ndarray, recipe: Recipe) -> np.ndarray:
-    """As the next showing would have found them."""
-    if not recipe.weight_norm:
-        return weights
-    norms = np.linalg.norm(weights, recipe.norm_order, axis=0)
-    return weights * (recipe.weight_norm / np.where(norms > 0, norms, recipe.weight_norm))
+def _as_stored(
+    settings: Settings, given: NetworkState | None, stored: Settings, folder: RunFolder
+) -> tuple[Settings, NetworkState | None]:
+    """The settings and the start, with what a call that resumes need not repeat."""
+    if folder.version() == 1:
+        settings = as_in_version_1(settings)
+    if (*settings.image_shape[:2], 4) == stored.image_shape:  # it was shown the opacity too
+        settings = replace(settings, image_shape=stored.image_shape)
+    if stored.start_fingerprint and given is None:
+        # A finished run that was saved afterwards has no start, and needs none.
+        given = None if folder.has(METRICS) and not folder.has(START) else stored_start(folder)
+        own = ("start_fingerprint", "earlier_images", "earlier_seed", "code")
+        settings = replace(settings, **{name: getattr(stored, name) for name in own})
+    return settings, given

@@ -16,7 +16,8 @@ from brianmodels.base.progress import Progress, silent
 from brianmodels.base.quantities import seconds
 from brianmodels.catalogue import get_model, model_names
 from brianmodels.model import Model
-from protocols.tasks.datasets.archives import existing, filed, members
+from brianmodels.storage.archives import existing, filed, members
+from brianmodels.storage.event_files import SUFFIXES, Events, decoded
 from protocols.tasks.datasets.samples import Samples, TaskData, binned, held_out, shifted
 from protocols.tasks.trainer.method import Method
 
@@ -24,22 +25,9 @@ if TYPE_CHECKING:
     from tonic import Dataset
 
 STEP, STEPS, MAX_SIDE, MAX_STEPS = 5 * ms, 62, 48, 2000
-_OVERFLOW_ROW, _OVERFLOW_MICROSECONDS = 240, 2**13
-_EVENT_BYTES, _WITHOUT_POLARITY, _MAX_SENSOR = 5, 0x7F, 256
+_MAX_SENSOR = 256
 _HELD_OUT, _MAX_SHIFT = 0.15, 2
 _STEP_ROUNDING = 1e-9  # so that an event at the very start of a step falls in it
-Events = tuple[np.ndarray, np.ndarray, np.ndarray]  # x, y and microseconds
-
-
-def decoded(content: bytes, name: object) -> Events:
-    """N-MNIST's five bytes an event: x, y, one bit of polarity and 23 of time."""
-    if len(content) % _EVENT_BYTES:
-        raise BrianModelsError(f"{name} is cut short, or does not hold events of 5 bytes.")
-    records = np.frombuffer(content, np.uint8).reshape(-1, _EVENT_BYTES)
-    x, y, high, middle, low = records.T.astype(np.int32)
-    real = y != _OVERFLOW_ROW
-    times = (high & _WITHOUT_POLARITY) << 16 | middle << 8 | low
-    return x[real], y[real], (times + _OVERFLOW_MICROSECONDS * np.cumsum(~real))[real]
 
 
 class Sensor:
@@ -131,7 +119,7 @@ def load_events(
     path, camera = existing(source), Sensor(sensor, sensor, step, steps)
     rows = {
         place: camera.row(decoded(content, path / place), path / place)
-        for place, content in members(path, (".bin", ".bs2"))
+        for place, content in members(path, SUFFIXES)
     }
     sides, where = {}, filed(rows)
     for side in ("train", "test"):

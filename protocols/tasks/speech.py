@@ -9,7 +9,7 @@ from brianmodels.base.files import PathName, user_path
 from brianmodels.base.progress import Progress, silent
 from brianmodels.catalogue import get_model
 from brianmodels.model import Model
-from protocols.tasks.datasets.archives import existing
+from brianmodels.storage.archives import existing
 from protocols.tasks.datasets.audio import augmented_speech, read_audio
 from protocols.tasks.datasets.heidelberg import CHECKSUMS, cached_set, read_spike_sets, spike_files
 from protocols.tasks.datasets.samples import TaskData

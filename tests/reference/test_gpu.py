@@ -15,7 +15,7 @@ from brianmodels import UnsupportedError, get_model, model_names
 from brianmodels.backends.gpu import toolchain
 from brianmodels.backends.registry import usable_backend
 from protocols.mnist import Dataset, get_recipe, replay, train
-from protocols.mnist.training import initial_weights
+from protocols.mnist.stages.schedule import initial_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore:nvidia-smi lists no GPU")
 MAIN_FILES = {"genn": "magicnetwork_model.cpp", "cuda": "main.cu"}

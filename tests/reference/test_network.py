@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from brianmodels import Adaptation, Model
 from brianmodels.backends.brian.devices import isolated
 from protocols.mnist import STDPRule, get_recipe, replay
-from protocols.mnist.training import initial_weights
+from protocols.mnist.stages.schedule import initial_weights
 
 # The largest relative error in a weight, beside the largest weight.
 TOLERANCES = {"float64": 1e-11, "float32": 2e-5}

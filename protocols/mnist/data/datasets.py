@@ -1,110 +1,57 @@
-"""Labelled images, from IDX files, a Keras-style .npz, the bundled sample or a download."""
+"""Samples to learn from and samples to test on, from arrays, files or a download."""
 
 import hashlib
-import math
-import zipfile
-import zlib
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.files import PathName, user_path
 from brianmodels.base.progress import Progress, silent
-from protocols.mnist.data.download import mnist_folder
-from protocols.mnist.data.idx import check_bytes, find_idx_pair, read_idx
+from protocols.mnist.data.labels import class_numbers
+from protocols.mnist.data.pixels import has_light_background, without_background
+from protocols.mnist.data.readers.class_folders import Sides
+from protocols.mnist.data.samples import (
+    Features,
+    Images,
+    Labelled,
+    Samples,
+    as_samples,
+    with_pixels,
+)
+from protocols.mnist.data.sources import Reading, kind_of, locate, read_sides
+from protocols.mnist.data.sources import Source as Source
 
-SAMPLE = Path(__file__).parent / "sample" / "mnist_sample.npz"
-MAX_CLASSES = 1000
-DOWNLOADED = "(downloaded MNIST)"
-Source = PathName | None
 _VALIDATION_PARTS = 6  # of which the last is held out
-_WHITE = 255
-_UNIT_WHITE = 1.01  # on the scale 0-1, where resizing overshoots a little
-_DIMMEST_WHITE = 16  # fractions that stay below this are on neither scale
-_CHANNELS = (1, 3)  # grey or colour
-_LABEL_LIMIT = 2**31
-
-
-class Images:
-    """Images, each with its class. `len` counts them, and a slice or an index array selects some.
-
-    Parameters
-    ----------
-    pixels : array_like
-        Grey levels on the scale 0-255 or 0-1, shaped (images, height, width). There may also be
-        an axis of channels, last or second. Flat images are made square if their length allows.
-    labels : array_like
-        A whole number from 0 up for each image, or one-hot rows, with at most 1,000 classes.
-    origin : str, default "the data"
-        What error messages call these images.
-
-    Attributes
-    ----------
-    pixels : numpy.ndarray
-        The levels from 0 to 255 as uint8, with any channels last.
-    labels : numpy.ndarray
-        The classes as int64.
-
-    Raises
-    ------
-    BrianModelsError
-        If the pixels or labels have another form, or their numbers differ.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from protocols.mnist import Images
-    >>> images = Images(np.ones((3, 784)), [7, 2, 1])
-    >>> len(images), images.shape, int(images.pixels.max())
-    (3, (28, 28), 255)
-    """
-
-    def __init__(self, pixels: ArrayLike, labels: ArrayLike, origin: str = "the data") -> None:
-        self.pixels = as_pixels(pixels, origin)
-        self.labels = _as_labels(labels, origin)
-        if len(self.pixels) != len(self.labels):
-            raise BrianModelsError(
-                f"There are {len(self.pixels):,} images but {len(self.labels):,} labels in "
-                f"{origin}. They must come from the same set."
-            )
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def __getitem__(self, which: slice | np.ndarray) -> "Images":
-        part = object.__new__(Images)
-        part.pixels, part.labels = self.pixels[which], self.labels[which]
-        return part
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of one image, in pixels: (height, width) or (height, width, channels)."""
-        return self.pixels.shape[1:]
-
-    def __repr__(self) -> str:
-        size, classes = " × ".join(map(str, self.shape)), len(np.unique(self.labels))
-        return f"<Images: {len(self):,} of {size} pixels, in {classes} classes>"
+_TEST_PARTS = 5  # of data that has no test set, one part becomes that
+# The kinds of source to which each option applies.
+_APPLIES_TO = {
+    "label_column": ("table",),
+    "features": ("table", "npz"),
+    "size": ("folders",),
+    "colour": ("folders",),
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Images to learn from, and images to test on.
+    """Samples to learn from, and samples to test on.
 
     Parameters
     ----------
-    train, test : Images or tuple
-        Each is an `Images`, or a pair (pixels, labels) from which one is made.
+    train, test : Images, Features, SpikeTrains or tuple
+        Both are of one kind. A pair (inputs, labels) becomes `Images`, unless the inputs are a
+        table whose numbers cannot be pixels. That becomes `Features`.
     source : str, optional
-        What `load_dataset` would need to read the images again. A run keeps it for later tests.
+        What `load_dataset` would need to read the samples again. A run keeps it for later tests.
+    reading : Reading, optional
+        The options with which `load_dataset` read them.
 
     Raises
     ------
     BrianModelsError
-        If the test images have another shape, or a class that no training image has.
+        If the test samples have another shape, or a class that no training sample has.
 
     Examples
     --------
@@ -116,18 +63,24 @@ class Dataset:
     (20, 10)
     """
 
-    train: Images
-    test: Images
+    train: Any
+    test: Any
     source: str | None = None
+    reading: Reading = field(default_factory=Reading)
 
     def __post_init__(self) -> None:
         for split in ("train", "test"):
             part = getattr(self, split)
-            if not isinstance(part, Images):
+            if not isinstance(part, Labelled):
                 if not isinstance(part, tuple | list) or len(part) != 2:
                     raise BrianModelsError(f"`{split}` must be Images, or (pixels, labels).")
-                object.__setattr__(self, split, Images(part[0], part[1], f"`{split}`"))
-        check_compatible(self.test, self.train.shape, np.unique(self.train.labels))
+                features = isinstance(self.train, Features) if split == "test" else None
+                object.__setattr__(self, split, as_samples(*part, f"`{split}`", features))
+        if type(self.train) is not type(self.test):
+            kinds = f"{type(self.train).__name__} and {type(self.test).__name__}"
+            raise BrianModelsError(f"`train` and `test` must be of one kind, but are {kinds}.")
+        check_shape(self.test.shape, self.train.shape)
+        class_numbers(self.test.labels, np.unique(self.train.labels))
 
     def validation(self) -> "Dataset":
         """Hold out the last sixth of the training images, for tuning without the test images.
@@ -148,7 +101,7 @@ class Dataset:
                 "Cannot hold out the last sixth of the training images: there are too few, or "
                 "they are sorted by class. Shuffle them first."
             )
-        return Dataset(self.train[:cut], self.train[cut:], self.source)
+        return replace(self, train=self.train[:cut], test=self.train[cut:])
 
     def fingerprint(self) -> str:
         """Work out a checksum by which a run recognises its data.
@@ -160,45 +113,62 @@ class Dataset:
         """
         digest = hashlib.sha256()
         for part in (self.train, self.test):
-            digest.update(np.ascontiguousarray(part.pixels).data)
-            digest.update(part.labels.astype("<i8").tobytes())
+            for content in part._content():
+                digest.update(content)
         return digest.hexdigest()
 
 
-def check_compatible(images: Images, shape: tuple[int, ...], classes: np.ndarray) -> None:
-    """Refuse test images whose shape or classes are not those of the training images."""
-    check_shape(images.pixels, shape)
-    strange = np.setdiff1d(images.labels, classes)
-    if strange.size:
-        raise BrianModelsError(
-            f"The test labels include {', '.join(map(str, strange[:5]))}, which no training image "
-            "has. The labels probably belong to another data set."
-        )
-
-
-def check_shape(pixels: np.ndarray, shape: tuple[int, ...]) -> None:
+def check_shape(shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
     """Refuse images whose shape is not that of the training images."""
-    if pixels.shape[1:] != shape:
-        found, wanted = (" × ".join(map(str, sides)) for sides in (pixels.shape[1:], shape))
+    if shape != expected:
+        found, wanted = (" × ".join(map(str, sides)) for sides in (shape, expected))
         raise BrianModelsError(f"These images are {found}, but the training images are {wanted}.")
 
 
-def load_dataset(source: Source = None, progress: Progress = silent) -> Dataset:
-    """Read labelled images, such as MNIST or Fashion-MNIST.
+def load_dataset(
+    source: Source = None,
+    progress: Progress = silent,
+    *,
+    label_column: str | int | None = None,
+    features: bool | None = None,
+    size: int | tuple[int, int] | None = None,
+    colour: bool = False,
+    remove_background: bool | None = None,
+) -> Dataset:
+    """Read labelled images, a table of features, or the recordings of an event camera.
+
+    Data with no test set is split: a fixed fifth of each class is held out. Warnings say so, and
+    name whatever else is guessed, changed or left out.
 
     Parameters
     ----------
     source : str or path-like, optional
-        A folder of IDX files, gzipped or not; a .npz file with `x_train`, `y_train`, `x_test` and
-        `y_test`; or "sample", for the small part of MNIST that comes with the package. By default
-        it is the whole of MNIST, which is downloaded once into the cache.
+        A folder, zip or tar with a folder of pictures or of N-MNIST's files for each class; a CSV
+        file, or a folder with one for training and one for testing; a folder of IDX files, or one
+        file of the set; a .npz file with `x_train`, `y_train`, `x_test` and `y_test`; "sample",
+        for the part of MNIST that comes with the package; or "mnist" or "fashion-mnist", which
+        are downloaded once. By default it is MNIST.
     progress : callable, optional
-        Called in a download with a stage's name, how much of it is done, and its size.
+        Called with a stage's name, how much of it is done, and its size.
+    label_column : str or int, optional
+        The name of a table's column of classes, or its number from 1. By default it is found.
+    features : bool, optional
+        Whether a table's rows are measurements and not pixels. By default, a CSV file's rows are
+        pixels if they fill a square of at least 7 × 7.
+    size : int or tuple of int, optional
+        The side, or the height and width, to which pictures are stretched, up to 256. By default
+        it is 28, unless most pictures have one size of up to 64.
+    colour : bool, default False
+        Keep the three colours of picture files.
+    remove_background : bool, optional
+        Replace each pixel by its difference from the picture's edge, which makes dark on light
+        into light on dark. By default that is done if the pictures have plain, light backgrounds.
 
     Returns
     -------
     Dataset
-        The training and test images, in the order of the files.
+        The training and test samples. Those from IDX and .npz files keep their order, and the
+        others are shuffled in a fixed way.
 
     Raises
     ------
@@ -211,115 +181,70 @@ def load_dataset(source: Source = None, progress: Progress = silent) -> Dataset:
     >>> load_dataset("sample").train.shape
     (28, 28)
     """
-    path = _locate(source, progress)
-    if path == SAMPLE:
-        name = "sample"
-    elif source in (None, DOWNLOADED):
-        name = DOWNLOADED
-    else:
-        name = str(path.resolve())
-    return Dataset(_read(path, "train"), _read(path, "test"), name)
+    reading = Reading(label_column, features, size, colour, remove_background)  # type: ignore[arg-type]
+    path, name = locate(source, progress)
+    kind = kind_of(path)
+    for option, kinds in _APPLIES_TO.items():
+        if getattr(reading, option) != getattr(Reading, option) and kind not in kinds:
+            _say(f"`{option}` has no effect on the data in {path}.")
+    sides = read_sides(path, reading, ("train", "test"), progress)
+    if kind in ("table", "folders"):
+        sides = {side: _shuffled(samples) for side, samples in sides.items()}
+    sides, reading = _on_dark(sides, reading, name)
+    if "test" not in sides:
+        [whole] = sides.values()
+        sides = _split(whole, name)
+    if kind == "folders":
+        reading = replace(reading, size=sides["train"].shape[:2])
+    return Dataset(sides["train"], sides["test"], name, reading)
 
 
-def load_test_images(source: Source, progress: Progress = silent) -> Images:
-    """As `load_dataset`, for a source that may have no training images."""
-    return _read(_locate(source, progress), "test")
+def load_test_samples(source: Source, reading: Reading, progress: Progress = silent) -> Samples:
+    """The test samples of a source that may have no others, or all if it has no test set."""
+    path, name = locate(source, progress)
+    reading = replace(reading, remove_background=reading.remove_background or None)
+    sides, _ = _on_dark(read_sides(path, reading, ("test",), progress), reading, name)
+    samples: Samples = sides["test"] if "test" in sides else next(iter(sides.values()))
+    return _shuffled(samples) if kind_of(path) in ("table", "folders") else samples
 
 
-def _locate(source: Source, progress: Progress) -> Path:
-    if source == "sample":
-        return SAMPLE
-    if source is None or source == DOWNLOADED:
-        return mnist_folder(progress)
-    if not isinstance(source, str | PathLike):
-        raise BrianModelsError("Pass arrays as Dataset((x_train, y_train), (x_test, y_test)).")
-    path = user_path(source)
-    if not path.exists():
-        raise BrianModelsError(
-            f"There is no data at {path}. Give a folder of IDX files, a .npz file, or the word "
-            "sample."
+def _say(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _shuffled(samples: Samples) -> Samples:
+    """By a checksum of each place, since NumPy does not promise to keep its random numbers."""
+    keys = [hashlib.sha256(str(place).encode()).digest() for place in range(len(samples))]
+    return samples[np.array(sorted(range(len(samples)), key=keys.__getitem__))]
+
+
+def _on_dark(sides: Sides, reading: Reading, name: str) -> tuple[Sides, Reading]:
+    """The samples as the network needs them, and the reading with what was decided."""
+    if not all(isinstance(samples, Images) for samples in sides.values()):
+        return sides, reading
+    remove = reading.remove_background
+    if remove is None and any(has_light_background(part.pixels) for part in sides.values()):
+        remove = True
+        _say(
+            f"Pictures in {name} are dark on light, so they were inverted. To keep them as they "
+            "are, pass `remove_background=False`."
         )
-    return path
+    if remove:
+        sides = {side: with_pixels(p, without_background(p.pixels)) for side, p in sides.items()}
+    return sides, replace(reading, remove_background=remove)
 
 
-def _read(path: Path, split: str) -> Images:
-    if path.is_dir():
-        images, labels = find_idx_pair(path, split)
-        return Images(read_idx(images), read_idx(labels), f"{images} and {labels.name}")
-    if not zipfile.is_zipfile(path):
+def _split(samples: Samples, name: str) -> Sides:
+    held = np.zeros(len(samples), bool)
+    for label in np.unique(samples.labels):
+        members = np.flatnonzero(samples.labels == label)
+        held[members[1:][: round(len(members) / _TEST_PARTS)]] = True
+    if not held.any():
         raise BrianModelsError(
-            f"{path} is not a .npz file, or is cut short. For IDX files, name their folder."
+            f"{name} has too few samples in each class to hold some out for a test."
         )
-    try:
-        with np.load(path, allow_pickle=False) as archive:
-            check_bytes(max((e.file_size for e in archive.zip.infolist()), default=0), str(path))
-            keys = {key.lower(): key for key in archive.files}
-            wanted = [f"x_{split}", f"y_{split}"]
-            if not set(wanted) <= keys.keys():
-                raise BrianModelsError(
-                    f"{path} must hold x_train, y_train, x_test and y_test, but holds "
-                    f"{', '.join(archive.files[:8]) or 'nothing'}."
-                )
-            pixels, classes = (archive[keys[name]] for name in wanted)
-    except BrianModelsError:
-        raise
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise BrianModelsError(f"{path} is damaged, or is not plain arrays: {error}") from error
-    return Images(pixels, classes, f"{' and '.join(wanted)} of {path}")
-
-
-def as_pixels(images: ArrayLike, origin: str) -> np.ndarray:
-    """Grey levels 0-255, or 0-1, as uint8 of (images, height, width) or (..., channels).
-
-    Flat images are made square where their length allows.
-    """
-    pixels = np.asarray(images)
-    if pixels.dtype.kind not in "buif" or pixels.ndim not in (2, 3, 4) or pixels.size == 0:
-        raise BrianModelsError(
-            f"The images in {origin} must be numbers shaped (images, height, width), but are "
-            f"{pixels.dtype} of shape {pixels.shape}."
-        )
-    lowest, highest = float(pixels.min()), float(pixels.max())
-    if not 0 <= lowest <= highest <= _WHITE:
-        raise BrianModelsError(
-            f"Pixels must lie in 0-255 or 0-1, but those in {origin} run from {lowest:g} to "
-            f"{highest:g}. Rescale them."
-        )
-    if highest <= _UNIT_WHITE:
-        pixels = np.minimum(pixels, 1) * np.float32(_WHITE)
-    elif highest < _DIMMEST_WHITE and np.any(pixels % 1):
-        raise BrianModelsError(
-            f"The pixels in {origin} reach {highest:g}, which is neither the scale 0-1 nor 0-255. "
-            "Rescale them to one of those."
-        )
-    if pixels.dtype.kind == "f":
-        pixels = np.rint(pixels)
-    pixels = pixels.astype(np.uint8, copy=False)
-    if pixels.ndim == 2:
-        side = math.isqrt(pixels.shape[1])
-        return pixels.reshape(len(pixels), side if side * side == pixels.shape[1] else 1, -1)
-    if pixels.ndim == 4 and pixels.shape[1] in _CHANNELS and pixels.shape[3] not in _CHANNELS:
-        pixels = np.moveaxis(pixels, 1, 3)  # PyTorch puts the channels first
-    return pixels[..., 0] if pixels.shape[3:] == (1,) else pixels
-
-
-def _as_labels(labels: ArrayLike, origin: str) -> np.ndarray:
-    labels = np.asarray(labels)
-    if labels.dtype.kind in "US" and np.char.isdigit(labels).all():
-        labels = labels.astype(np.int64)
-    numeric = labels.dtype.kind in "buif"
-    if numeric and labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
-    elif numeric and labels.ndim == 2 and (labels.sum(1) == 1).all() and (labels.max(1) == 1).all():
-        labels = labels.argmax(axis=1)
-    whole = numeric and np.all(
-        (labels >= 0) & (labels < _LABEL_LIMIT) & (np.floor(labels.astype(float)) == labels)
+    _say(
+        f"{name} has no test set, so it was split: {np.sum(~held):,} samples to train on, and "
+        f"{held.sum():,} to test on."
     )
-    if labels.ndim != 1 or not whole:
-        raise BrianModelsError(
-            f"The labels in {origin} must be whole numbers from 0 up, one an image, or one-hot "
-            f"rows, but are {labels.dtype} of shape {labels.shape}."
-        )
-    if (classes := len(np.unique(labels))) > MAX_CLASSES:
-        raise BrianModelsError(f"{origin}: {classes:,} classes, and the limit is {MAX_CLASSES:,}.")
-    return labels.astype(np.int64)
+    return {"train": samples[~held], "test": samples[held]}

@@ -1,20 +1,19 @@
 """A digit in a picture file, made to look like one of MNIST's."""
 
-import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, require_file, user_path
+from protocols.mnist.data.pixels import WHITE
+from protocols.mnist.data.readers.picture_files import opened_picture
 
-MAX_PIXELS = 120_000_000
 # MNIST's digits fit a box of 20 pixels in 28, with strokes about this share of it wide.
 _BOX, _STROKE = 20 / 28, 0.125
 _WORKING_SIDE, _LEAST_SIDE = 600, 5
 _LEAST_CONTRAST, _ABOVE_GRAIN = 12, 6
-_WHITE, _HALF_OPAQUE = 255, 128
+_HALF_OPAQUE = 128
 _CARD_FILL = 0.9  # an opaque patch that fills so much of its box is paper, and not a drawing
 _PAPER_FITS, _PAPER_SHARE = 3, 0.7  # each fit keeps this share of the edge, the closest to the last
 _EVENLY_LIT_SIDE, _BLUR = 100, 0.7  # pixels
@@ -26,27 +25,8 @@ _NEIGHBOURS = np.ones((3, 3))
 
 
 def _grey_levels(path: Path) -> np.ndarray:
-    from PIL import Image, ImageOps
-
     require_file(path)
-    too_large = BrianModelsError(f"{path} is over the limit of {MAX_PIXELS:,} pixels.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            with Image.open(path, formats=["PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP"]) as file:
-                if file.width * file.height > MAX_PIXELS:
-                    raise too_large
-                picture: Any = ImageOps.exif_transpose(file)
-                if picture.mode.startswith(("I", "F")):
-                    deep = np.asarray(picture, np.float32)
-                    picture = Image.fromarray(
-                        (deep * (_WHITE / max(deep.max(), 1))).astype(np.uint8)
-                    )
-                picture = picture.convert("RGBA")
-    except Image.DecompressionBombError:
-        raise too_large from None
-    except (OSError, SyntaxError) as error:
-        raise BrianModelsError(f"{path} is damaged, or is not a PNG or JPEG picture.") from error
+    picture = opened_picture(path, path)
     picture.thumbnail((4 * _WORKING_SIDE, 4 * _WORKING_SIDE))
     colours, opacity = np.split(np.asarray(picture, np.float32), [3], axis=2)
     if np.median(opacity) < _HALF_OPAQUE:
@@ -60,7 +40,7 @@ def _grey_levels(path: Path) -> np.ndarray:
         colours, opacity = colours[box], opacity[box]
     # The channel in which the ink stands out most, so that yellow on white is seen too.
     paper = np.median(colours[opacity[..., 0] >= _HALF_OPAQUE], axis=0)
-    colours = colours + (paper - colours) * (1 - opacity / _WHITE)
+    colours = colours + (paper - colours) * (1 - opacity / WHITE)
     return np.asarray(colours[..., np.abs(colours - paper).sum(axis=(0, 1)).argmax()])
 
 
@@ -176,4 +156,4 @@ def read_digit(path: PathName, shape: tuple[int, ...] = (28, 28)) -> np.ndarray:
     field[:height, :width] = np.clip(np.asarray(small), 0, 1)
     shift = np.rint(np.divide(shape, 2) - ndimage.center_of_mass(field)).astype(int)
     shift = np.clip(shift, 0, np.subtract(shape, (height, width)))
-    return np.rint(np.roll(field, tuple(shift), (0, 1)) * _WHITE / field.max()).astype(np.uint8)
+    return np.rint(np.roll(field, tuple(shift), (0, 1)) * WHITE / field.max()).astype(np.uint8)

@@ -1,7 +1,7 @@
 """What training asks of a back end."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,16 +18,25 @@ def usable_threads(threads: int) -> int:
 
 
 class ImageBatch(NamedTuple):
-    """Images to show, as uint8 (images, inputs), and the seed of each one's input spikes."""
+    """Images to show, as uint8 (images, inputs), and the seed of each one's input spikes.
+
+    With `trains`, as `SpikeTrains` holds them, those spikes are shown in place of the pixels.
+    """
 
     pixels: np.ndarray
     seeds: np.ndarray
+    trains: np.ndarray | None = None
+
+    def split(self, parts: int) -> list["ImageBatch"]:
+        """Consecutive batches of about equal length."""
+        shares = [np.array_split(array, parts) for array in self if array is not None]
+        return [ImageBatch(*arrays) for arrays in zip(*shares, strict=True)]
 
 
 class Responses(NamedTuple):
     """The spikes that a batch of images drew."""
 
-    counts: np.ndarray  # (images, neurons): excitatory spikes in each image's last showing
+    counts: Any  # (images, neurons), dense or sparse: the spikes in each image's last showing
     spikes: int  # excitatory spikes in all showings, retries included
     showings: int
     input_spikes: int
@@ -56,8 +65,8 @@ class Learner(Protocol):
     def weights(self) -> np.ndarray:
         """Shaped (inputs, neurons)."""
 
-    def adaptation(self) -> dict[str, np.ndarray]:
-        """The learned variables in SI units."""
+    def memory(self) -> dict[str, np.ndarray]:
+        """What each neuron has learned besides its weights, as `lasting_variables` names it."""
 
     def state(self) -> State:
         """All that `restore` needs to continue exactly."""

@@ -13,7 +13,8 @@ from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.simulation import MAX_SEED
 from protocols.mnist.engines.brian.network import brian_network
 from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipe import Recipe, require_one_layer
+from protocols.mnist.network.variation import neuron_values, usable_weights, with_neuron_values
 
 
 class Replay(NamedTuple):
@@ -55,6 +56,7 @@ def replay(
         That of the fused back end. Brian2's targets always use float64.
     seed : int, default 0
         Decides any noise in the neurons and the rule. Each back end draws its own numbers.
+        It also decides the recipe's spread and delays, which are the same on all back ends.
 
     Returns
     -------
@@ -78,6 +80,7 @@ def replay(
     >>> replay(recipe, spikes, np.ones((4, 2)), "numpy").spikes.shape
     (10, 2)
     """
+    require_one_layer(recipe, "`replay`")
     given, period = np.asarray(input_spikes, bool), recipe.period_steps
     if given.ndim != 2 or not given.size or len(given) % period:
         raise BrianModelsError(
@@ -87,16 +90,21 @@ def replay(
     weights = np.asarray(weights, dtype=float)
     recipe.check_weights(weights, given.shape[1])
     seed = whole_number("The seed", seed, 0, MAX_SEED)
-    backend = usable_backend(backend)
+    late = given.reshape(-1, period, given.shape[1])[:, period - recipe.delay_steps :]
+    if late.any():
+        raise BrianModelsError("With input_delay, no spike may come so late as to miss its period.")
+    recipe = with_neuron_values(recipe, neuron_values(recipe, seed))
+    weights, backend = usable_weights(recipe, weights, seed), usable_backend(backend)
     if backend == "fused":
-        learner = FusedLearner(recipe, weights, precision=precision)
+        learner = FusedLearner(recipe, weights, precision=precision, seed=seed)
         spikes = learner.replay(given, seed)
-        return Replay(spikes, learner.weights(), recipe.with_units(learner.adaptation()))
+        adaptation = {name: learner.memory()[name] for name in recipe.adaptation.learned}
+        return Replay(spikes, learner.weights(), recipe.with_units(adaptation))
     with isolated(backend, seed) as device:
         device.defaultclock.dt = recipe.dt
         steps, sources = np.nonzero(given)
         inputs = SpikeGeneratorGroup(given.shape[1], sources, steps * recipe.dt, name="inputs")
-        network = brian_network(recipe, inputs, weights)
+        network = brian_network(recipe, inputs, weights, seed=seed)
         layer = network["excitatory"]
         monitor = SpikeMonitor(layer, name="spikes")
         network.add(monitor)

@@ -43,8 +43,8 @@ _LONGEST_MEMORY_IN_SHOWINGS = 20
 _NUDGE, _TINY = 1e-3, 1e-9
 
 
-def check_cell(cell: Model, conductances: list[str]) -> None:
-    """Refuse a neuron that lacks these conductances, or whose copies would not start alike."""
+def check_cell(cell: Model, conductances: list[str], neurons: int | None = None) -> None:
+    """Refuse a neuron that lacks these conductances. Only with `neurons` may its copies differ."""
     for name in conductances:
         line = cell.definitions.get(name)
         if not (line and line.is_state and line.unit == "1" and not line.flags):
@@ -57,10 +57,14 @@ def check_cell(cell: Model, conductances: list[str]) -> None:
             raise BrianModelsError(f"{name} is shared, so make it a parameter of {cell.name}.")
     formulas = [tree(value) for value in cell.initial.values() if isinstance(value, str)]
     used = {name for formula in formulas for name in names_in(formula) | functions_in(formula)}
-    if cell.size is not None or used & {"i", *RANDOM_FUNCTIONS}:
+    if used & {"i", *RANDOM_FUNCTIONS} or (cell.size is not None and neurons is None):
         raise BrianModelsError(
-            f"{cell.name} has per-neuron or random values, but a network's neurons start alike."
+            f"{cell.name} has per-neuron or random values, but here the neurons must start alike. "
+            "Excitatory neurons can differ through the recipe's spread, or through a parameter "
+            "with a value for each."
         )
+    if cell.size not in (None, neurons):
+        raise BrianModelsError(f"{cell.name} has values for {cell.size} neurons, not {neurons}.")
     integration_code(cell.dynamics)
 
 
@@ -81,8 +85,10 @@ def check_forgetful(neuron: Model, dt: float, period_steps: int) -> None:
     """Refuse a neuron that learns by itself, because tests start it afresh for every image."""
     neuron = numerically_safe(neuron)
     step = step_of(neuron.dynamics)
-    start = constant_values(neuron.parameters, 1, dt, neuron.timed_arrays)
-    start |= initial_state(neuron, 1, dt) | dict.fromkeys(RANDOM_FUNCTIONS, lambda *_: 0.0)
+    size = neuron.size or 1
+    start = constant_values(neuron.parameters, size, dt, neuron.timed_arrays)
+    start |= initial_state(neuron, size, dt) | dict.fromkeys(RANDOM_FUNCTIONS, lambda *_: 0.0)
+    start = {name: value[:1] if np.ndim(value) else value for name, value in start.items()}
     for name in neuron.state_variables:
         changes, reads = needed_for([name], step.reset)
         if name in FAST_VARIABLES or not changes or name not in reads:

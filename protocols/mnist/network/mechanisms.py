@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from brian2 import Mohm, Quantity, get_dimensions, ms, mV, pA
+from brian2 import Hz, Mohm, Quantity, get_dimensions, ms, mV, pA
 
 from brianmodels.adaptation import Adaptation
 from brianmodels.catalogue.conductance import SENSORY_ADAPTATION, THRESHOLD_ADAPTATION
@@ -33,6 +33,14 @@ AFTER_SPIKE_CURRENT = Adaptation(
     parameters={"E_0": -25 * mV, "delta_I": 1 * pA, "tau_a": 1e7 * ms},
     initial={"I_a": 400 * pA},
     bounds={"tau_a": TIME_CONSTANT_BOUNDS},
+)
+
+# Querlioz et al.'s dtheta/dt = gamma (activity - target), with the spike train as the activity.
+HOMEOSTASIS = Adaptation(
+    name="threshold",
+    equations="dtheta/dt = -gamma * target : volt",
+    on_spike="theta += gamma",
+    parameters={"gamma": 0.02 * mV, "target": 0.05 * Hz},
 )
 
 ADAPTATIONS = {

@@ -4,13 +4,27 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from brian2 import Hz, ms, mV
+from brian2 import Hz, Quantity, ms, mV
 
-from brianmodels.base.errors import BrianModelsError, unknown, whole_number
+from brianmodels.adaptation import Adaptation
+from brianmodels.base.errors import BrianModelsError, spelled_as_in, unknown, whole_number
+from brianmodels.catalogue import get_model
 from brianmodels.catalogue.conductance import conductance_lif, diehl_cook_inhibitory
-from protocols.mnist.network.mechanisms import ADAPTATIONS, Pace, settling
-from protocols.mnist.network.recipe import MAX_NEURONS, Recipe
-from protocols.mnist.network.rules import AVERAGING_RULE, PAIRING_RULE, TRIPLET_RULE
+from brianmodels.model import Model
+from protocols.mnist.network.cells import INTEGRATOR, RESET_BY_RIVALS
+from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.mechanisms import ADAPTATIONS, HOMEOSTASIS, Pace, settling
+from protocols.mnist.network.parts import MAX_NEURONS
+from protocols.mnist.network.plasticity import STDPRule
+from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.rules import (
+    AVERAGING_RULE,
+    ORDER_RULE,
+    PAIRING_RULE,
+    QUERLIOZ_RULE,
+    RULES,
+    TRIPLET_RULE,
+)
 
 MAX_SET_POINT = 1000
 # Jeon et al.'s fall in sensitivity, with Diehl and Cook's rise in the threshold.
@@ -27,12 +41,15 @@ class _Named(NamedTuple):
         The set point of `sensory`, and of the other mechanisms.
     sensitivity : callable
         With no adaptation, the fixed one that gives about so many spikes an image.
+    largest_weight : float
+        The scale of its weights, to which another rule is set.
     """
 
     recipe: Recipe
     pace: Pace
     spikes: tuple[float, float]
     sensitivity: Callable[[float], float]
+    largest_weight: float = 1.0
 
 
 def _diehl2015(neurons: int) -> _Named:
@@ -85,10 +102,57 @@ def _tuned(neurons: int) -> _Named:
     # In a larger layer each neuron fires less often, so each spike has to count for more.
     scale = min(math.sqrt(neurons / _TUNED_NEURONS), _LARGEST_SCALE)
     pace = Pace(drop=6e-4 * scale, rise=0.02 * mV * scale, settled_theta=20 * mV)
-    return _Named(recipe, pace, (10, 10), lambda n: 0.4 + 0.055 * n)
+    return _Named(recipe, pace, (10, 10), lambda n: 0.4 + 0.055 * n, largest_weight=0.2)
 
 
-RECIPES = {"diehl2015": _diehl2015, "jeon2022": _jeon2022, "tuned": _tuned}
+def _querlioz2013(neurons: int) -> _Named:
+    recipe = _diehl2015(neurons).recipe.replace(
+        name="querlioz2013",
+        neuron=RESET_BY_RIVALS,
+        rule=QUERLIOZ_RULE,
+        readout="winner",
+        coding="periodic",
+        max_rate=22 * Hz,
+        rest=0 * ms,
+        min_spikes=0,
+        weight_norm=0,
+        first_weight=0.67,
+        weight_spread=0.2,
+        instant_inhibition=True,
+        w_inhibit=1,
+        g_i_max=1,
+    )
+    pace = Pace(drop=1e-3, rise=0.02 * mV, settled_theta=20 * mV)
+    return _Named(recipe, pace, (5, 5), lambda n: 0.2 * n)
+
+
+def _convolutional(maps: int, adaptation: str) -> ConvolutionalRecipe:
+    recipe = ConvolutionalRecipe(
+        name=CONVOLUTIONAL,
+        neurons=maps,
+        neuron=INTEGRATOR,
+        adaptation=ADAPTATIONS["none"],
+        rule=ORDER_RULE,
+    )
+    if adaptation == "none":
+        return recipe
+    if adaptation not in ("threshold", "sensory"):
+        raise unknown(
+            f"adaptation of {CONVOLUTIONAL}", adaptation, ["threshold", "sensory", "none"]
+        )
+    pace = Pace(drop=2e-3, rise=0.02 * mV, settled_theta=INTEGRATOR.parameters["theta"])
+    between_wins = max(maps / recipe.winners, 1) * recipe.steps * recipe.dt
+    return recipe.replace(adaptation=settling(adaptation, pace, between_wins))
+
+
+CONVOLUTIONAL = "convolutional"
+RECIPES = {
+    "diehl2015": _diehl2015,
+    "jeon2022": _jeon2022,
+    "querlioz2013": _querlioz2013,
+    "tuned": _tuned,
+}
+AnyRecipe = Recipe | ConvolutionalRecipe
 
 
 def get_recipe(
@@ -96,28 +160,38 @@ def get_recipe(
     adaptation: str = "sensory",
     neurons: int = 400,
     set_point: float | None = None,
-) -> Recipe:
+    *,
+    neuron: str | Model | None = None,
+    rule: str | STDPRule | None = None,
+) -> AnyRecipe:
     """Make one of the named STDP networks, with its adaptation set to suit its size.
 
     Parameters
     ----------
-    name : {"tuned", "diehl2015", "jeon2022"}, default "tuned"
-        "diehl2015" and "jeon2022" have the constants of those papers' code. "tuned" normalises
-        the images, starts each neuron's weights as a training image, and only potentiates.
+    name : {"tuned", "diehl2015", "jeon2022", "querlioz2013", "convolutional"}, default "tuned"
+        Those with a year follow those papers. "tuned" normalises the images, starts each neuron's
+        weights as a training image, and only potentiates. "convolutional" learns feature maps,
+        and has a read-out that is trained with labels.
     adaptation : str, default "sensory"
         What a spike does. "sensory" lowers the sensitivity to input, "threshold" raises the
         threshold, "double_threshold" also adds a fast part to it, "current" adds to a slow
         outward current, and "none" does nothing.
     neurons : int, default 400
-        The number of excitatory neurons, from 1 to 100,000.
+        The number of excitatory neurons, from 1 to 100,000, or of feature maps.
     set_point : float, optional
         About how many excitatory spikes an image the layer is to settle at, from 1 to 1,000. It
         sets the recovery time constant or, with "none", the fixed sensitivity. It also lowers
         `min_spikes` to half as many, if that is less. By default, it is the recipe's own.
+    neuron : str or Model, optional
+        A catalogue model's name, a model file or a model, in place of the recipe's excitatory
+        neuron. It is given synapses, and their drive is calibrated to it.
+    rule : str or STDPRule, optional
+        "pair", "triplet", "power-law", "querlioz", "averaging", "pairing" or a rule of your own,
+        in place of the recipe's. A named rule is scaled to the recipe's weights.
 
     Returns
     -------
-    Recipe
+    Recipe or ConvolutionalRecipe
         The network's definition, ready for `train`.
 
     Raises
@@ -132,12 +206,17 @@ def get_recipe(
     >>> recipe.rule.name, recipe.adaptation.name
     ('triplet', 'threshold')
     """
-    if name not in RECIPES:
-        raise unknown("recipe", name, RECIPES)
+    if name not in (*RECIPES, CONVOLUTIONAL):
+        raise unknown("recipe", name, [*RECIPES, CONVOLUTIONAL])
     if adaptation not in ADAPTATIONS:
         raise unknown("adaptation", adaptation, ADAPTATIONS)
     size = whole_number("neurons", neurons, 1, MAX_NEURONS)
-    recipe, pace, (sensory_spikes, other_spikes), sensitivity = RECIPES[name](size)
+    if name == CONVOLUTIONAL:
+        if set_point is not None:
+            raise BrianModelsError(f"{name} has no set point. Its constant winners sets the pace.")
+        return _convolutional(size, adaptation).replace(**_other_parts(neuron, rule, 1))
+    named = RECIPES[name](size)
+    recipe, (sensory_spikes, other_spikes) = named.recipe, named.spikes
     spikes = sensory_spikes if adaptation in ("sensory", "none") else other_spikes
     if set_point is not None:
         if not (isinstance(set_point, int | float) and 1 <= set_point <= MAX_SET_POINT):
@@ -146,7 +225,32 @@ def get_recipe(
             )
         spikes = set_point
         recipe = recipe.replace(min_spikes=min(recipe.min_spikes, math.ceil(spikes / 2)))
+    others = _other_parts(neuron, rule, named.largest_weight)
     if adaptation == "none":
-        return recipe.with_parameters(sensitivity=sensitivity(spikes))
+        recipe = recipe.replace(**others)
+        if "sensitivity" not in recipe.neuron.parameters:
+            return recipe
+        return recipe.with_parameters(sensitivity=named.sensitivity(spikes))
     between_spikes = neurons * (recipe.presentation + recipe.rest) / spikes
-    return recipe.replace(adaptation=settling(adaptation, pace, between_spikes))
+    return recipe.replace(
+        adaptation=_mechanism(name, adaptation, named.pace, between_spikes), **others
+    )
+
+
+def _mechanism(recipe: str, name: str, pace: Pace, between_spikes: Quantity) -> Adaptation:
+    if (recipe, name) == ("querlioz2013", "threshold"):
+        return HOMEOSTASIS.with_parameters(gamma=pace.rise, target=1 / between_spikes)
+    if (recipe, name) == ("querlioz2013", "current"):
+        raise BrianModelsError("The neuron of querlioz2013 takes no current. Choose threshold.")
+    return settling(name, pace, between_spikes)
+
+
+def _other_parts(
+    neuron: str | Model | None, rule: str | STDPRule | None, largest_weight: float
+) -> dict[str, object]:
+    if isinstance(rule, str):
+        rule = RULES[spelled_as_in("rule", rule, RULES)]
+        scaled = rule.parameters.keys() & {"w_max", "w_min", "alpha_plus", "alpha_minus"}
+        rule = rule.with_parameters(**{n: largest_weight * rule.parameters[n] for n in scaled})
+    parts = {"neuron": get_model(neuron) if isinstance(neuron, str) else neuron, "rule": rule}
+    return {name: part for name, part in parts.items() if part is not None}

@@ -194,6 +194,21 @@ class STDPRule:
             code = re.sub(r"\b[A-Za-z]\w*", lambda name: formulas.get(name[0], name[0]), code)
         return code
 
+    def changes_weight(self, pathway: str) -> bool:
+        """Say whether one kind of event can change the weight.
+
+        Parameters
+        ----------
+        pathway : {"on_pre", "on_post", "on_end"}
+            Which statements to look at.
+
+        Returns
+        -------
+        bool
+            Whether any of them sets `w`.
+        """
+        return any(target == WEIGHT for target, _ in parse_statements(self.code(pathway), pathway))
+
     def as_model(self, pathway: str) -> Model:
         """Pose one synapse as a neuron, so that it shares a model's checks and code generation.
 

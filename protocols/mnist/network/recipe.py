@@ -1,49 +1,37 @@
 """Everything that defines a network, apart from its data and its seed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from brian2 import Hz, Quantity, get_dimensions, ms
 
-from brianmodels.adaptation import Adaptation
-from brianmodels.base.brief import brief_repr
-from brianmodels.base.errors import BrianModelsError, unknown, whole_number
+from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.base.quantities import format_quantity, seconds, with_dimensions
+from brianmodels.equations.parameters import frozen_values
+from brianmodels.equations.specification import STORED_UNLESS
 from brianmodels.model import Model
 from protocols.mnist.network.compatibility import check_cell, check_forgetful, check_rule
-from protocols.mnist.network.plasticity import STDPRule
+from protocols.mnist.network.head_start import HEAD_START, with_head_start
+from protocols.mnist.network.parts import GIVEN, MAX_NEURONS, Parts
+from protocols.mnist.network.wiring import needs_wiring, wired
 
-MAX_NEURONS = 100_000
-MAX_SYNAPSES = 250_000_000
 MAX_STEPS_PER_SHOWING = 100_000
-STARTS = ("uniform", "images")
-READOUTS = ("mean", "winner")
-_PARTS = ("neuron", "adaptation", "rule")
+MAX_DELAY_STEPS, MAX_WEIGHT_BITS = 200, 12
+CODINGS = ("poisson", "periodic", "latency")
 _WHITE = 255
 _STEP_ROUNDING = 1e-6
-# The least and the most of each constant that is a whole number.
-_COUNTS = {
-    "neurons": (1, MAX_NEURONS),
-    "min_spikes": (0, 1_000_000),
-    "max_showings": (1, 100),
-    "norm_order": (1, 2),
-    "instant_inhibition": (0, 1),
-}
-_UNITS = {
-    "dt": ms,
-    "presentation": ms,
-    "rest": ms,
-    "test_presentation": ms,
-    "max_rate": Hz,
-    "rate_norm": Hz,
-}
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Recipe:
+def _added(default: Any) -> Any:
+    """A field that is stored only when it is used, so that stored sweeps keep their keys."""
+    return field(default_factory=lambda: default, metadata={STORED_UNLESS: default})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Recipe(Parts):
     """A layer of excitatory neurons that learn from images and compete through inhibition.
 
     Each pixel is a Poisson input with a plastic synapse to every excitatory neuron. Each of those
@@ -59,14 +47,16 @@ class Recipe:
         The number of excitatory neurons, from 1 to 100,000.
     neuron : Model
         The excitatory neuron. Spikes add to its variables `g_e` and `g_i`, which have no unit.
+        A model that has neither is given both, and their drive is calibrated to it.
     adaptation : Adaptation
         The slow mechanism that is added to `neuron`. Its variables are kept from training.
     rule : STDPRule
         How the input synapses learn.
     inhibitory : Model
         The inhibitory neuron, which needs a variable `g_e`.
-    start : {"uniform", "images"}, default "uniform"
-        Whether each neuron's weights start at random, or as a training image.
+    start : {"uniform", "images"} or array_like, default "uniform"
+        Whether each neuron's weights start at random or as a training image, or else the first
+        weights themselves, shaped (inputs, neurons).
     readout : {"mean", "winner"}, default "mean"
         Whether the answer is the class whose neurons have the highest mean spike count, or the
         class of the most active neuron.
@@ -100,6 +90,29 @@ class Recipe:
         If above zero, how long an image is shown in labelling and testing.
     instant_inhibition : {0, 1}, default 0
         With 1, the excitatory spike itself inhibits, without waiting for the partner to fire.
+    coding : {"poisson", "periodic", "latency"}, default "poisson"
+        How a pixel becomes spikes: at random times, at even intervals from a random phase, or
+        once in each volley, with the brightest pixels first.
+    volleys : int, default 1
+        The number of volleys in a showing, for the coding "latency".
+    head_start : float, default 1.3
+        With random weights and a Euclidean norm, the share by which excitation is at first
+        stronger in training. A neuron loses it as it fires.
+    input_delay : Quantity, default 0 ms
+        Each input synapse has a delay of its own, drawn evenly from zero to this.
+    spread : mapping of str to float or Quantity, optional
+        Parameters that are drawn for each neuron or, if they are the rule's, for each synapse.
+        Each has its standard deviation: a share of its value, or a quantity in its unit.
+    weight_spread : float, default 0
+        If above zero, random weights are normal around `first_weight`, with this share of it as
+        their standard deviation.
+    first_weight : float, default 0.5
+        The mean of those normal weights.
+    weight_bits : int, default 0
+        If above zero, each neuron's weights are rounded at random after each showing, to so many
+        bits between zero and its largest weight.
+    dead_neurons, dead_synapses : float, default 0
+        The shares of excitatory neurons that never fire, and of weights that stay zero.
 
     Raises
     ------
@@ -115,13 +128,7 @@ class Recipe:
     (400, 700)
     """
 
-    name: str
-    neurons: int
-    neuron: Model
-    adaptation: Adaptation
-    rule: STDPRule
     inhibitory: Model
-    start: Literal["uniform", "images"] = "uniform"
     readout: Literal["mean", "winner"] = "mean"
 
     dt: Quantity = field(default_factory=lambda: 0.5 * ms)
@@ -139,33 +146,72 @@ class Recipe:
     g_i_max: float = 180.0
     test_presentation: Quantity = field(default_factory=lambda: 0 * ms)
     instant_inhibition: int = 0
+    coding: Literal["poisson", "periodic", "latency"] = _added("poisson")
+    volleys: int = _added(1)
+    head_start: float = _added(HEAD_START)
+    input_delay: Quantity = field(default_factory=lambda: 0 * ms, metadata={STORED_UNLESS: 0 * ms})
+    spread: Mapping[str, Quantity | float] = _added({})
+    weight_spread: float = _added(0.0)
+    first_weight: float = _added(0.5)
+    weight_bits: int = _added(0)
+    dead_neurons: float = _added(0.0)
+    dead_synapses: float = _added(0.0)
+
+    _COUNTS: ClassVar = {
+        "neurons": (1, MAX_NEURONS),
+        "min_spikes": (0, 1_000_000),
+        "max_showings": (1, 100),
+        "norm_order": (1, 2),
+        "instant_inhibition": (0, 1),
+        "volleys": (1, 1000),
+        "weight_bits": (0, MAX_WEIGHT_BITS),
+    }
+    _UNITS: ClassVar = {
+        **dict.fromkeys(["dt", "presentation", "rest", "test_presentation", "input_delay"], ms),
+        **dict.fromkeys(["max_rate", "rate_norm"], Hz),
+    }
+    _CHOICES: ClassVar = {
+        "start": ("uniform", "images", GIVEN),
+        "readout": ("mean", "winner"),
+        "coding": CODINGS,
+    }
+    _OTHER_FIELDS: ClassVar = ("inhibitory", "spread")
 
     def __post_init__(self) -> None:
-        kinds = {"neuron": Model, "inhibitory": Model, "adaptation": Adaptation, "rule": STDPRule}
-        for part, kind in kinds.items():
-            if not isinstance(getattr(self, part), kind):
-                raise BrianModelsError(f"A recipe's {part} must be of the class {kind.__name__}.")
-        if self.start not in STARTS:
-            raise unknown("start for the weights", self.start, STARTS)
-        if self.readout not in READOUTS:
-            raise unknown("read-out", self.readout, READOUTS)
+        self._check_kinds(inhibitory=Model)
+        self._check_start()
+        self._check_choice("readout", "read-out")
+        self._check_choice("coding", "coding")
         self._check_constants()
+        self._check_durations()
+        if needs_wiring(self.neuron):
+            taken = {*self.constants, *self._CHOICES, *self.rule.names}
+            neuron, dt = wired(self.neuron, self.adaptation, taken, self.dt)
+            object.__setattr__(self, "neuron", neuron)
+            object.__setattr__(self, "dt", dt)
+            self._check_durations()
+        self._check_variation()
         if self.rule.winners_only and not float(self.rest):
             raise BrianModelsError("A rule for winners only needs a rest, in which it learns.")
-        check_cell(self.learning_neuron, ["g_e", "g_i"])
+        check_cell(self.learning_neuron, ["g_e", "g_i"], self.neurons)
         check_cell(self.inhibitory, ["g_e"])
         check_rule(self.rule, self.learning_neuron)
         check_forgetful(self.neuron, float(self.dt), self.period_steps)
 
     @cached_property
     def learning_neuron(self) -> Model:
-        """The excitatory neuron with its adaptation, as it runs in training."""
-        return self.adaptation.applied_to(self.neuron)
+        """The excitatory neuron with its adaptation and any head start, as it runs in training."""
+        neuron = self.adaptation.applied_to(self.neuron)
+        return with_head_start(neuron, self.head_start) if self._has_head_start else neuron
 
-    @cached_property
-    def frozen_neuron(self) -> Model:
-        """The excitatory neuron with its learned variables held still, as it runs in tests."""
-        return self.adaptation.frozen_on(self.neuron)
+    @property
+    def _starts_at_random(self) -> bool:
+        return isinstance(self.start, str) and self.start == "uniform"
+
+    @property
+    def _has_head_start(self) -> bool:
+        is_euclidean = self.norm_order == 2 and self.weight_norm > 0
+        return self._starts_at_random and is_euclidean and self.head_start > 0
 
     @property
     def in_tests(self) -> "Recipe":
@@ -184,70 +230,9 @@ class Recipe:
         return self.presentation_steps + round(float(self.rest / self.dt))
 
     @property
-    def constants(self) -> dict[str, Any]:
-        """The network's own numbers by name, with their units, without those of its parts."""
-        others = {"name", "neurons", "inhibitory", "start", "readout", *_PARTS}
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in others}
-
-    def replace(self, **parts: Any) -> "Recipe":
-        """Make a copy with other parts.
-
-        Parameters
-        ----------
-        **parts : object
-            New values for any parameters of `Recipe`, such as `neuron`, `adaptation` or `rule`.
-            Changing `neurons` here does not adjust the adaptation, as `get_recipe` does.
-
-        Returns
-        -------
-        Recipe
-            The changed copy.
-
-        Raises
-        ------
-        BrianModelsError
-            If a name is unknown, or the new parts cannot be joined.
-        """
-        known = [f.name for f in fields(self)]
-        if strange := parts.keys() - set(known):
-            raise unknown("part of a recipe", min(strange), known)
-        return replace(self, **parts)
-
-    def with_parameters(self, /, **values: Any) -> "Recipe":
-        """Make a copy with other values for the network, excitatory neuron, adaptation or rule.
-
-        Parameters
-        ----------
-        **values : Quantity or float
-            New values by name, each in the unit of the old one, such as `tau_m=50*ms`.
-
-        Returns
-        -------
-        Recipe
-            The changed copy.
-
-        Raises
-        ------
-        BrianModelsError
-            If no part has a name or two have it, or a value has the wrong unit or range.
-        """
-        owners = {part: getattr(self, part).parameters for part in _PARTS}
-        owners["network"] = self.constants
-        changes: dict[str, Any] = {}
-        for name, value in values.items():
-            found = [part for part, parameters in owners.items() if name in parameters]
-            if not found:
-                raise unknown("parameter", name, [n for names in owners.values() for n in names])
-            if len(found) > 1:
-                raise BrianModelsError(
-                    f"The {' and the '.join(found)} both have a parameter {name}. Rename one."
-                )
-            if found == ["network"]:
-                changes[name] = value
-            else:
-                part = changes.get(found[0], getattr(self, found[0]))
-                changes[found[0]] = part.with_parameters(**{name: value})
-        return replace(self, **changes)
+    def delay_steps(self) -> int:
+        """The longest delay of an input synapse, in time steps."""
+        return round(float(self.input_delay / self.dt))
 
     def input_gains(self, pixels: np.ndarray) -> np.ndarray:
         """Work out the input rate that one grey level stands for in each image.
@@ -267,74 +252,26 @@ class Recipe:
         lengths = np.sqrt(np.einsum("ij,ij->i", pixels, pixels, dtype=np.int64))
         return float(self.rate_norm) / np.maximum(lengths, 1)
 
-    def with_units(self, adaptation: Mapping[str, np.ndarray]) -> dict[str, Quantity]:
-        """Give the learned variables of the adaptation their units.
+    def _idle_constants(self) -> dict[str, str]:
+        has_retries = self.min_spikes > 0 and self.max_showings > 1
+        has_spread = self._starts_at_random and self.weight_spread > 0
+        conditions = {
+            "max_rate": (not float(self.rate_norm), "rate_norm sets the rates. Change that"),
+            "norm_order": (self.weight_norm > 0, "weight_norm is zero"),
+            "retry_gain": (has_retries, "no image is shown again"),
+            "max_showings": (self.min_spikes > 0, "min_spikes is zero"),
+            "volleys": (self.coding == "latency", "the coding is not latency"),
+            "head_start": (
+                self._has_head_start or not self.head_start,
+                "it is only for random weights with a Euclidean norm",
+            ),
+            "weight_spread": (self._starts_at_random, "the weights do not start at random"),
+            "first_weight": (has_spread, "it is only for random weights with a weight_spread"),
+        }
+        return {name: reason for name, (is_used, reason) in conditions.items() if not is_used}
 
-        Parameters
-        ----------
-        adaptation : mapping of str to numpy.ndarray
-            Each variable's values, as plain numbers in SI units.
-
-        Returns
-        -------
-        dict of str to Quantity
-            The same values, with the units that the equations declare.
-        """
-        lines = self.learning_neuron.definitions
-        return {name: Quantity(si, dim=lines[name].dimensions) for name, si in adaptation.items()}
-
-    def check_weights(self, weights: np.ndarray, inputs: int) -> None:
-        """Check that weights have the shape that this network needs.
-
-        Parameters
-        ----------
-        weights : numpy.ndarray
-            The weights of the input synapses.
-        inputs : int
-            The number of inputs.
-
-        Raises
-        ------
-        BrianModelsError
-            If the weights are not shaped (inputs, neurons).
-        """
-        shape = (inputs, self.neurons)
-        if np.shape(weights) != shape:
-            raise BrianModelsError(f"The weights must be shaped {shape}, not {np.shape(weights)}.")
-
-    def check_inputs(self, inputs: int) -> None:
-        """Check that the network is not too large for images of some size.
-
-        Parameters
-        ----------
-        inputs : int
-            The number of pixels in an image.
-
-        Raises
-        ------
-        BrianModelsError
-            If there would be more than 250 million input synapses.
-        """
-        if inputs * self.neurons > MAX_SYNAPSES:
-            raise BrianModelsError(
-                f"{inputs:,} pixels and {self.neurons:,} neurons make more than the limit of "
-                f"{MAX_SYNAPSES:,} synapses. Use fewer neurons or smaller images."
-            )
-
-    def _check_constants(self) -> None:
-        for name, limits in _COUNTS.items():
-            value = getattr(self, name)
-            if isinstance(value, float | bool) and value % 1 == 0:
-                value = int(value)
-            object.__setattr__(self, name, whole_number(name, value, *limits))
-        for name in self.constants.keys() - _COUNTS.keys():
-            value = with_dimensions(getattr(self, name), get_dimensions(_UNITS.get(name, 1)), name)
-            if value.ndim or float(value) < 0:
-                raise BrianModelsError(
-                    f"{name} must be one value, zero or more, not {format_quantity(value)}."
-                )
-            object.__setattr__(self, name, value if name in _UNITS else float(value))
-        for name in ("presentation", "rest", "test_presentation"):
+    def _check_durations(self) -> None:
+        for name in ("presentation", "rest", "test_presentation", "input_delay"):
             span = seconds(getattr(self, name), name, may_be_zero=name != "presentation")
             steps = span / seconds(self.dt, "dt")
             if steps > MAX_STEPS_PER_SHOWING:
@@ -344,6 +281,35 @@ class Recipe:
                     f"{name} must be a whole number of steps of {format_quantity(self.dt)}."
                 )
         whole_number("The steps in one showing", self.period_steps, 1, MAX_STEPS_PER_SHOWING)
+        whole_number("The steps in input_delay", self.delay_steps, 0, MAX_DELAY_STEPS)
+        if self.input_delay > self.rest:
+            raise BrianModelsError("The rest must be as long as input_delay, for spikes to arrive.")
 
-    def __repr__(self) -> str:
-        return brief_repr(self)
+    def _check_variation(self) -> None:
+        for name in ("dead_neurons", "dead_synapses"):
+            if getattr(self, name) >= 1:
+                raise BrianModelsError(f"{name} is a share, and must be under 1.")
+        if not isinstance(self.spread, Mapping):
+            raise BrianModelsError('spread must name its parameters, as in {"v_th": 0.1}.')
+        object.__setattr__(self, "spread", frozen_values(self.spread))
+        for name, deviation in self.spread.items():
+            owner = self._owner_of(name)
+            if owner == "network":
+                raise BrianModelsError(
+                    f"{name} is the whole network's, so it cannot differ between neurons."
+                )
+            mean = getattr(self, owner).parameters[name]
+            if not get_dimensions(deviation).is_dimensionless:
+                with_dimensions(deviation, get_dimensions(mean), f"The spread of {name}")
+            elif not np.asarray(mean).any():
+                raise BrianModelsError(f"{name} is zero, so its spread cannot be a share of it.")
+            if np.ndim(deviation) or float(deviation) < 0:
+                raise BrianModelsError(f"The spread of {name} must be one value, zero or more.")
+
+
+def require_one_layer(recipe: object, what: str) -> Recipe:
+    """Refuse a convolutional recipe, or something that is no recipe."""
+    if not isinstance(recipe, Recipe):
+        found = f"the recipe {recipe.name}" if isinstance(recipe, Parts) else repr(recipe)
+        raise BrianModelsError(f"{what} needs a fully connected Recipe, not {found}.")
+    return recipe

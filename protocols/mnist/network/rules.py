@@ -60,3 +60,89 @@ PAIRING_RULE = STDPRule(
     parameters={"tau_plus": 20 * ms, "tau_minus": 40 * ms, "learning_rate": 0.008, "mu": 0.9},
     bounds=dict.fromkeys(["tau_plus", "tau_minus"], TIME_CONSTANT_BOUNDS),
 )
+
+# Every pair of spikes counts, and the changes do not depend on the weight.
+PAIR_RULE = STDPRule(
+    name="pair",
+    equations="""
+        dpre/dt = -pre / tau_plus : 1
+        dpost/dt = -post / tau_minus : 1
+    """,
+    on_pre="pre += 1; w = clip(w - depression*post*w_max, 0, w_max)",
+    on_post="post += 1; w = clip(w + potentiation*pre*w_max, 0, w_max)",
+    parameters={
+        "tau_plus": 20 * ms,
+        "tau_minus": 20 * ms,
+        "depression": 1e-3,
+        "potentiation": 5e-3,
+        "w_max": 1,
+    },
+    bounds=dict.fromkeys(["tau_plus", "tau_minus"], TIME_CONSTANT_BOUNDS),
+)
+
+# The rule in Diehl and Cook's paper, whose code has the triplet rule in its place.
+POWER_LAW_RULE = STDPRule(
+    name="power-law",
+    equations="dpre/dt = -pre / tau_plus : 1",
+    on_pre="pre += 1",
+    on_post="""
+        room = clip(1 - w/w_max, 0, 1)
+        w = clip(w + learning_rate * (pre - pre_target) * w_max * room**mu, 0, w_max)
+    """,
+    parameters={
+        "tau_plus": 20 * ms,
+        "learning_rate": 5e-3,
+        "pre_target": 0.1,
+        "mu": 0.2,
+        "w_max": 1,
+    },
+    bounds={"tau_plus": TIME_CONSTANT_BOUNDS},
+)
+
+# A memristor: each output spike raises the weights of inputs that fired within the window, and
+# lowers all the others. The steps shrink as a weight nears the bound that it moves towards.
+QUERLIOZ_RULE = STDPRule(
+    name="querlioz",
+    equations="dpre/dt = -pre / window : 1",
+    on_pre="pre = 1",
+    on_post="""
+        span = clip(w_max - w_min, 1e-6, inf)
+        level = clip((w - w_min) / span, 0, 1)
+        recent = int(pre > exp(-1))
+        rise = alpha_plus * exp(-beta_plus*level)
+        fall = alpha_minus * exp(-beta_minus*(1 - level))
+        w = clip(w + recent*rise - (1 - recent)*fall, w_min, w_min + span)
+    """,
+    parameters={
+        "window": 50 * ms,
+        "alpha_plus": 0.01,
+        "alpha_minus": 0.005,
+        "beta_plus": 3,
+        "beta_minus": 3,
+        "w_min": 1e-4,
+        "w_max": 1,
+    },
+    bounds={"window": TIME_CONSTANT_BOUNDS},
+)
+
+# Only the order of the two spikes counts. The steps shrink as a weight nears 0 or 1.
+ORDER_RULE = STDPRule(
+    name="order",
+    equations="arrived : 1",
+    on_pre="arrived = 1",
+    on_post="w += (arrived*potentiation - (1 - arrived)*depression) * w * (1 - w)",
+    parameters={"potentiation": 0.1, "depression": 0.1},
+    bounds=dict.fromkeys(["potentiation", "depression"], (0, 1)),
+)
+
+RULES = {
+    rule.name: rule
+    for rule in (
+        PAIR_RULE,
+        TRIPLET_RULE,
+        POWER_LAW_RULE,
+        QUERLIOZ_RULE,
+        AVERAGING_RULE,
+        PAIRING_RULE,
+    )
+}

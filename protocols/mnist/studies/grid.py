@@ -13,27 +13,31 @@ from brianmodels.base.quantities import format_quantity
 from brianmodels.jobs.job import Job
 from brianmodels.jobs.sweep_folder import save_results
 from brianmodels.jobs.workers import Workers, check_job_count
-from brianmodels.reporting.plotting import BLUE, bare
+from brianmodels.model import Model
+from brianmodels.reporting.plotting import BLUE, GREY, bare
 from brianmodels.reporting.result import Result
 from brianmodels.reporting.table_operations import means_by, table_of
 from brianmodels.reporting.tables import Table, as_text, rows_as_json
 from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.records import from_json, to_json
 from protocols.mnist.data.datasets import Dataset, Source, load_dataset
-from protocols.mnist.network.named_recipes import get_recipe
+from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
+from protocols.mnist.network.parts import Parts
+from protocols.mnist.network.plasticity import STDPRule
 from protocols.mnist.network.recipe import Recipe
 from protocols.mnist.network.settings import STORED_CLASSES
 from protocols.mnist.training import MAX_IMAGES, train
 
 SEEDS = 3
 MEASURES = ("accuracy", "test_spikes_per_image", "test_synaptic_operations_per_image")
+CONTROL = "untrained_accuracy"
 
 
 class Trial(NamedTuple):
     """One run. `labels` describe it in tables, and `options` go to `train`."""
 
     labels: Mapping[str, Any]
-    recipe: Recipe
+    recipe: AnyRecipe
     options: Mapping[str, Any]
 
 
@@ -78,10 +82,11 @@ class Grid(Result):
         -------
         mapping
             The settings, the number of `runs`, and the mean accuracy, spikes and synaptic
-            operations. Each `NAME_interval` is half the width of Student's 95 % interval, and is
-            NaN for one seed.
+            operations, with any control. Each `NAME_interval` is half the width of Student's 95 %
+            interval, and is NaN for one seed.
         """
-        return means_by(self.table(), self.settings, MEASURES)
+        control = [CONTROL] if CONTROL in self.runs[0] else []
+        return means_by(self.table(), self.settings, [*MEASURES, *control])
 
     def summary(self) -> dict[str, Any]:
         """Give the findings as plain numbers, lists and strings, ready for JSON.
@@ -99,6 +104,8 @@ class Grid(Result):
         shown = {name: means[name] for name in (*self.settings, "runs")}
         shown |= {"% right": np.round(100 * means["accuracy"], 2)}
         shown |= {"± (95 %)": np.round(100 * means["accuracy_interval"], 2)}
+        if CONTROL in means:
+            shown |= {"% untrained": np.round(100 * means[CONTROL], 2)}
         shown |= {"spikes": np.round(means[MEASURES[1]], 1)}
         shown |= {"synaptic operations": np.rint(means[MEASURES[2]]).astype(int)}
         failures = [f"Failed: {name}: {error}" for name, error in self.failures.items()]
@@ -114,7 +121,10 @@ class Grid(Result):
         varied = [name for name in self.settings if len(set(means[name])) > 1] or self.settings
         places = range(len(means["runs"]))
         centres, errors = 100 * means["accuracy"], 100 * means["accuracy_interval"]
-        axes.errorbar(centres, places, xerr=errors, fmt="o", color=BLUE, capsize=3)
+        axes.errorbar(centres, places, xerr=errors, fmt="o", color=BLUE, capsize=3, label="trained")
+        if CONTROL in means:
+            axes.plot(100 * means[CONTROL], places, "o", color=GREY, mfc="none", label="untrained")
+            axes.legend(frameon=False)
         names = [_in_words({name: means[name][row] for name in varied}) for row in places]
         axes.set_yticks(places, names, parse_math=False)
         bare(axes, xlabel="Accuracy (%), with its 95 % interval over seeds", ylim=(len(names), -1))
@@ -130,7 +140,8 @@ def run_trials(trials: Sequence[Trial], data: Source | Dataset, workers: Workers
     dataset = data if isinstance(data, Dataset) else load_dataset(data, workers.progress)
     fingerprint, jobs = dataset.fingerprint(), []
     for labels, recipe, options in trials:
-        recipe.check_inputs(dataset.train.pixels[0].size)
+        if isinstance(recipe, Recipe):
+            recipe.check_inputs(math.prod(dataset.train.shape))
         name = _in_words({**labels, "seed": options["seed"]})
         arguments = {"recipe": to_json(recipe), **options}
         jobs.append(Job(name, metrics_of_run, arguments, dataset, fingerprint))
@@ -152,7 +163,7 @@ def _several(given: Any) -> list[Any]:
 def sweep_networks(
     data: Source | Dataset = None,
     *,
-    recipe: str | Recipe | Sequence[str | Recipe] = "tuned",
+    recipe: str | AnyRecipe | Sequence[str | AnyRecipe] = "tuned",
     adaptation: str | Sequence[str] = "sensory",
     neurons: int | Sequence[int] = 400,
     set_point: float | Sequence[float] | None = None,
@@ -163,6 +174,9 @@ def sweep_networks(
     label_images: int | None = None,
     test_images: int | None = None,
     workers: Workers | None = None,
+    neuron: str | Model | Sequence[str | Model] | None = None,
+    rule: str | STDPRule | Sequence[str | STDPRule] | None = None,
+    control: bool = False,
 ) -> Grid:
     """Train and score the STDP network for every combination of some settings, with several seeds.
 
@@ -193,6 +207,10 @@ def sweep_networks(
     workers : Workers, optional
         Where the jobs run and are kept. By default they use every core, and nothing is written.
         Their folder also gets `results.csv` and `results.png`.
+    neuron, rule : str, Model, STDPRule or a list of them, optional
+        Other excitatory neurons and learning rules, as `get_recipe` takes them.
+    control : bool, default False
+        Also label and test each network untrained, which gives `untrained_accuracy`.
 
     Returns
     -------
@@ -215,6 +233,9 @@ def sweep_networks(
         validation,
         label_images,
         test_images,
+        neuron,
+        rule,
+        control,
     )
     grid = run_trials(trials, data, workers)
     save_results(grid, workers.out if workers else None)
@@ -232,10 +253,13 @@ def plan_trials(
     validation: bool = False,
     label_images: int | None = None,
     test_images: int | None = None,
+    neuron: Any = None,
+    rule: Any = None,
+    control: bool = False,
 ) -> list[Trial]:
     """A checked trial for each combination. The arguments are those of `sweep_networks`."""
     axes = {"recipe": recipe, "adaptation": adaptation, "neurons": neurons}
-    axes |= {"set_point": set_point, "images": images}
+    axes |= {"set_point": set_point, "images": images, "neuron": neuron, "rule": rule}
     varied = dict(vary or {})
     if clashes := varied.keys() & axes.keys():
         name = min(clashes)
@@ -248,7 +272,9 @@ def plan_trials(
     trials: dict[str, Trial] = {}
     for values in product(*lists.values()):
         labels, built = _setting(dict(zip(lists, values, strict=True)), varied)
-        options = {**shared, "validation": bool(validation)}
+        options = {**shared, "validation": bool(validation)} | (
+            {"control": True} if control else {}
+        )
         if "images" in labels:
             labels["images"] = whole_number("images", labels["images"], 0, MAX_IMAGES)
             options["images"] = labels["images"]
@@ -260,16 +286,21 @@ def plan_trials(
     return list(trials.values())
 
 
-def _setting(point: dict[str, Any], varied: Iterable[str]) -> tuple[dict[str, Any], Recipe]:
+def _setting(point: dict[str, Any], varied: Iterable[str]) -> tuple[dict[str, Any], AnyRecipe]:
     """The labels and the recipe of one point of a grid."""
     set_point = None if point["set_point"] is None else float(point["set_point"])
-    if not isinstance(recipe := point["recipe"], Recipe):
-        recipe = get_recipe(recipe, point["adaptation"], point["neurons"], set_point)
-    elif set_point is not None:
-        raise BrianModelsError("Set points are for named recipes, not for a Recipe of your own.")
+    parts = {name: point[name] for name in ("neuron", "rule") if point[name] is not None}
+    if not isinstance(recipe := point["recipe"], Parts):
+        recipe = get_recipe(recipe, point["adaptation"], point["neurons"], set_point, **parts)
+    elif set_point is not None or parts:
+        raise BrianModelsError(
+            "Set points, neurons and rules are for named recipes, not for a Recipe of your own."
+        )
     values = {name: point[name] for name in varied}
     recipe = recipe.with_parameters(**values)
     labels = {"recipe": recipe.name, "adaptation": recipe.adaptation.name}
     sizes = {"neurons": recipe.neurons, "set_point": set_point, "images": point["images"]}
     given = {name: value for name, value in sizes.items() if value is not None}
-    return labels | given | {name: format_quantity(v) for name, v in values.items()}, recipe
+    labels |= {name: getattr(recipe, name).name for name in parts}
+    written = {n: v if isinstance(v, str) else format_quantity(v) for n, v in values.items()}
+    return labels | given | written, recipe

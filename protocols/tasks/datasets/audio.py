@@ -12,7 +12,7 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
-from protocols.tasks.datasets.archives import filed, members
+from brianmodels.storage.archives import filed, members
 from protocols.tasks.datasets.samples import Samples, shifted
 
 RATE, STEPS, BANDS = 16_000, 100, 40

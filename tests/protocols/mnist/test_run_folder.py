@@ -12,7 +12,7 @@ from brian2 import ms
 
 from brianmodels import Adaptation, BrianModelsError
 from protocols.mnist import Dataset, Images, get_recipe, load_run, train
-from protocols.mnist.run import run_folder
+from protocols.mnist.stages.files import run_folder
 
 STORED = Path(__file__).parent / "stored"
 FLAGS = ["mnist", "train", "--data", "sample", "--neurons", "100", "--label-images", "1000"]

@@ -6,7 +6,7 @@ from brianmodels import Adaptation, DivergenceError, Model
 from protocols.mnist import Dataset, Images, STDPRule, get_recipe, train
 from protocols.mnist.engines.fused.engines import FusedLearner, FusedResponder
 from protocols.mnist.engines.interface import ImageBatch
-from protocols.mnist.training import initial_weights, training_batch
+from protocols.mnist.stages.schedule import initial_weights, training_batch
 
 
 @pytest.mark.slow(but=["threshold"])

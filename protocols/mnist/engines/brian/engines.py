@@ -13,6 +13,7 @@ from brian2 import Clock, Network, SpikeMonitor
 from brianmodels.backends.brian.devices import isolated, last_run_seconds
 from brianmodels.backends.brian.population import first_slot, spikes_of
 from brianmodels.backends.registry import engine
+from brianmodels.base.errors import UnsupportedError
 from brianmodels.base.quantities import unit_expression
 from brianmodels.codegen.state import initial_state
 from brianmodels.equations.definitions import parse_equations
@@ -20,6 +21,7 @@ from brianmodels.equations.statements import REFRACTORY_STATE
 from protocols.mnist.engines.brian.network import brian_network
 from protocols.mnist.engines.brian.presenter import Presenter
 from protocols.mnist.engines.interface import ImageBatch, Responses, State
+from protocols.mnist.network.memory import counters, lasting_variables
 from protocols.mnist.network.recipe import Recipe
 
 # Each batch builds the network anew, which costs most where it is compiled.
@@ -30,12 +32,20 @@ _TIMES = ("lastspike", "lastupdate")
 class _Stage:
     """Shows batches to a network that is built anew from its state each time."""
 
-    def __init__(self, recipe: Recipe, backend: str, *, learning: bool) -> None:
+    def __init__(self, recipe: Recipe, backend: str, seed: int, *, learning: bool) -> None:
+        if recipe.coding != "poisson":
+            raise UnsupportedError(f"Only the fused back end has the coding {recipe.coding}.")
+        if learning and recipe.weight_bits:
+            raise UnsupportedError("Only the fused back end can learn with weight_bits.")
         for cell in (recipe.learning_neuron, recipe.inhibitory):
             engine(backend).check_strings(cell.name, cell.dynamics)
         engine(backend).check_strings(recipe.rule.name, recipe.rule)
         self._recipe, self._backend, self._learning = recipe, backend, learning
-        self._steps = recipe.period_steps if learning else recipe.presentation_steps
+        self._seed = seed
+        # In a test, delayed spikes must have arrived before the next image starts from rest.
+        self._steps = recipe.presentation_steps + recipe.delay_steps
+        if learning:
+            self._steps = recipe.period_steps
         self._folder = tempfile.mkdtemp(prefix="brianmodels-")
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         self.batch_size = BATCH_SIZES[backend]
@@ -76,7 +86,9 @@ class _Stage:
         In tests, the spikes of the inputs and of the inhibitory neurons are added to `others`.
         """
         recipe = self._recipe
-        network = brian_network(recipe, presenter.inputs, state["weights"], self._learning)
+        network = brian_network(
+            recipe, presenter.inputs, state["weights"], self._learning, seed=self._seed
+        )
         presenter.listen_to(network)
         for key in sorted(state.keys() - {"weights", "totals"}):
             part, _, name = key.partition(".")
@@ -93,7 +105,8 @@ class _Stage:
             others[index] += np.sum(counter.count[:])
         steps, neurons = spikes_of(monitor, float(recipe.dt))
         fired = np.zeros((showings, recipe.neurons), np.int32)
-        np.add.at(fired, (steps // self._steps, neurons), 1)
+        counts = self._learning | (steps % self._steps < recipe.presentation_steps)
+        np.add.at(fired, (steps[counts] // self._steps, neurons[counts]), 1)
         return fired, _state_of(network, recipe, float(duration)) if self._learning else state
 
 
@@ -116,6 +129,11 @@ def _rest_before_each_showing(network: Network, recipe: Recipe, period: Clock) -
             if part == "excitatory" and name in recipe.adaptation.learned:
                 continue
             variable = group.variables[name]
+            if np.ptp(start[name]):  # it follows a parameter that differs between neurons
+                group.variables.add_array(f"{name}_at_rest", len(group), variable.dim)
+                setattr(group, f"{name}_at_rest_", start[name])
+                lines.append(f"{name} = 1*{name}_at_rest")
+                continue
             value = np.ravel(start[name])[0].astype(variable.dtype).item()
             unit = "" if variable.dim.is_dimensionless else f" * {unit_expression(variable.dim)}"
             lines.append(f"{name} = {value}{unit}")
@@ -141,10 +159,25 @@ def _state_of(network: Network, recipe: Recipe, duration: float) -> State:
 class BrianLearner(_Stage):
     """A `Learner` on one of Brian2's targets."""
 
-    def __init__(self, recipe: Recipe, weights: np.ndarray, backend: str) -> None:
-        super().__init__(recipe, backend, learning=True)
-        start = initial_state(recipe.learning_neuron, recipe.neurons, float(recipe.dt))
-        self._state = {f"excitatory.{name}": start[name] for name in recipe.adaptation.learned}
+    def __init__(
+        self,
+        recipe: Recipe,
+        weights: np.ndarray,
+        backend: str,
+        memory: Mapping[str, np.ndarray],
+        seed: int,
+    ) -> None:
+        super().__init__(recipe, backend, seed, learning=True)
+        counted = counters(recipe.rule)
+        start = dict.fromkeys(counted, np.zeros(recipe.neurons))
+        start |= initial_state(recipe.learning_neuron, recipe.neurons, float(recipe.dt))
+        start |= memory
+        self._state = {}
+        for name in lasting_variables(recipe):
+            if name in counted:
+                self._state[f"input_synapses.{name}"] = np.tile(start[name], len(weights))
+            else:
+                self._state[f"excitatory.{name}"] = start[name]
         self._state |= {"weights": np.array(weights, dtype=float), "totals": np.zeros(3, np.int64)}
 
     @property
@@ -167,9 +200,11 @@ class BrianLearner(_Stage):
         """The input weights, shaped (inputs, neurons)."""
         return self._state["weights"]
 
-    def adaptation(self) -> dict[str, np.ndarray]:
-        """The learned variables in SI units."""
-        return {name: self._state[f"excitatory.{name}"] for name in self._recipe.adaptation.learned}
+    def memory(self) -> dict[str, np.ndarray]:
+        """What each neuron has learned besides its weights, in SI units."""
+        rows = {key.partition(".")[2]: values for key, values in self._state.items()}
+        # The synapses of the first input come first.
+        return {n: rows[n][: self._recipe.neurons] for n in lasting_variables(self._recipe)}
 
     def state(self) -> State:
         """All that `restore` needs to continue exactly."""
@@ -189,8 +224,9 @@ class BrianResponder(_Stage):
         weights: np.ndarray,
         adaptation: Mapping[str, np.ndarray],
         backend: str,
+        seed: int,
     ) -> None:
-        super().__init__(recipe, backend, learning=False)
+        super().__init__(recipe, backend, seed, learning=False)
         self._state = {f"excitatory.{name}": values for name, values in adaptation.items()}
         self._state["weights"] = weights
 

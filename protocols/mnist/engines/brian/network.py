@@ -1,21 +1,23 @@
 """A recipe as an ordinary Brian2 `Network`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from brian2 import Clock, Group, Network, Synapses, get_device
+from brian2 import Clock, Group, Network, Synapses, get_device, get_dimensions
 
 from brianmodels.backends.gpu.devices import on_genn
-from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.quantities import format_quantity
+from brianmodels.base.errors import BrianModelsError, UnsupportedError
+from brianmodels.base.quantities import format_quantity, unit_expression
 from brianmodels.equations.statements import add_to_integration
 from protocols.mnist.engines.brian import winners
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipe import Recipe, require_one_layer
+from protocols.mnist.network.variation import neuron_values, synapses_of, with_neuron_values
 
 
 def brian_network(
-    recipe: Recipe, inputs: Group, weights: np.ndarray, learning: bool = True
+    recipe: Recipe, inputs: Group, weights: np.ndarray, learning: bool = True, *, seed: int = 0
 ) -> Network:
     """Build a recipe as an ordinary Brian2 `Network`, on the current device.
 
@@ -33,6 +35,8 @@ def brian_network(
         as `w`, flattened in the same order.
     learning : bool, default True
         If false, the weights and the learned variables of the adaptation stay still.
+    seed : int, default 0
+        Decides the recipe's spread, its dead neurons and synapses, and its delays, as in `train`.
 
     Returns
     -------
@@ -55,6 +59,12 @@ def brian_network(
     >>> len(network["input_synapses"])
     48
     """
+    require_one_layer(recipe, "A Brian2 network")
+    if learning and recipe.weight_bits:
+        raise UnsupportedError("Only the fused back end can learn with weight_bits.")
+    recipe = with_neuron_values(recipe, neuron_values(recipe, seed))
+    rule, own_values, delays = synapses_of(recipe, len(inputs), seed)
+    recipe = replace(recipe, rule=rule)
     clock, neurons = inputs.clock, recipe.neurons
     if not np.isclose(float(clock.dt), float(recipe.dt), rtol=1e-9, atol=0):
         raise BrianModelsError(
@@ -94,11 +104,17 @@ def brian_network(
     else:
         excitatory.run_regularly(inhibition, when="after_synapses")
 
-    strings = _plastic(recipe) if learning else {"model": "w : 1", "on_pre": "g_e_post += w"}
+    strings = (
+        _plastic(recipe, own_values) if learning else {"model": "w : 1", "on_pre": "g_e_post += w"}
+    )
     feed = synapses(inputs, excitatory, "input_synapses", **strings)
     sources, targets = np.indices(np.shape(weights)).reshape(2, -1)
     feed.connect(i=sources, j=targets)
     feed.w = np.asarray(weights, dtype=float).ravel()
+    for name, values in own_values.items() if learning else ():
+        setattr(feed, f"{name}_", values.ravel())
+    if delays is not None:
+        feed.delay = delays.ravel() * recipe.dt
     period = Clock(recipe.period_steps * recipe.dt, name="normalising_clock") if learning else None
     if learning and recipe.weight_norm:
         _normalise_each_period(feed, recipe, period)
@@ -107,8 +123,10 @@ def brian_network(
     return Network(*parts, feed)
 
 
-def _plastic(recipe: Recipe) -> dict[str, Any]:
-    model = recipe.rule.declarations(("event-driven",))
+def _plastic(recipe: Recipe, varying: Collection[str]) -> dict[str, Any]:
+    model, parameters = recipe.rule.declarations(("event-driven",)), dict(recipe.rule.parameters)
+    for name in varying:
+        model += f"\n{name} : {unit_expression(get_dimensions(parameters.pop(name)))} (constant)"
     if recipe.weight_norm and not on_genn():
         model += f"\nweight_total_post = abs(w)**{recipe.norm_order} : 1 (summed)"
     if recipe.rule.winners_only:
@@ -119,7 +137,7 @@ def _plastic(recipe: Recipe) -> dict[str, Any]:
         "model": f"{model}\n{own.get('model', '')}",
         "on_pre": f"g_e_post += w\n{own['on_pre']}",
         "on_post": own["on_post"] or None,
-        "namespace": dict(recipe.rule.parameters),
+        "namespace": parameters,
     }
 
 

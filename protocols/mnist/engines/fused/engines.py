@@ -2,16 +2,30 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from brianmodels.base.errors import BrianModelsError
 from protocols.mnist.engines.fused.kernel import Kernel
 from protocols.mnist.engines.interface import ImageBatch, Responses, State
+from protocols.mnist.network.memory import lasting_variables
 from protocols.mnist.network.recipe import Recipe
 
 _NEURON_STEPS_IN_BATCH = 1e9
 # A smaller network or image than these is counted as this large.
 _USUAL_NEURONS, _USUAL_INPUTS = 400, 784
+
+MAX_RECORDED_VALUES = 250_000_000
+
+
+class Recording(NamedTuple):
+    """The last of so many showings of an image. Each array has a row for each step."""
+
+    spikes: np.ndarray
+    input_spikes: np.ndarray
+    traces: dict[str, np.ndarray]
+    showings: int
 
 
 def _batch_size(recipe: Recipe, inputs: int) -> int:
@@ -23,16 +37,24 @@ def _batch_size(recipe: Recipe, inputs: int) -> int:
 
 
 class FusedLearner:
-    """A `Learner` on the generated kernel."""
+    """A `Learner` on the generated kernel. `synapses` are further arguments of `Kernel`."""
 
     setup_seconds = 0.0
 
     def __init__(
-        self, recipe: Recipe, weights: np.ndarray, threads: int = 1, precision: str = "float32"
+        self,
+        recipe: Recipe,
+        weights: np.ndarray,
+        threads: int = 1,
+        precision: str = "float32",
+        *,
+        memory: Mapping[str, np.ndarray] | None = None,
+        **synapses: Any,
     ) -> None:
-        self._kernel = Kernel(recipe, len(weights), precision, learning=True)
+        self._kernel = Kernel(recipe, len(weights), precision, learning=True, **synapses)
         self._threads = threads
-        self._state = self._kernel.resting_state({}) | {"weights": self._kernel.tiled(weights)}
+        self._state = self._kernel.resting_state(memory or {})
+        self._state["weights"] = self._kernel.tiled(weights)
         self.batch_size = _batch_size(recipe, len(weights))
 
     @property
@@ -66,12 +88,13 @@ class FusedLearner:
         """The input weights, shaped (inputs, neurons)."""
         return self._kernel.untiled(self._state["weights"])
 
-    def adaptation(self) -> dict[str, np.ndarray]:
-        """The learned variables in SI units."""
-        code = self._kernel.excitatory
-        rows = dict(zip(code.state, self._state["excitatory"].astype(float), strict=True))
-        rows |= {name: rows[f"_base_{name}"] + rows[f"_drift_{name}"] for name in code.split}
-        return {name: rows[name] for name in self._kernel.recipe.adaptation.learned}
+    def memory(self) -> dict[str, np.ndarray]:
+        """What each neuron has learned besides its weights, in SI units."""
+        rule = self._kernel.rule
+        assert rule is not None
+        rows = self._kernel.excitatory.by_name(self._state["excitatory"])
+        rows |= dict(zip(rule.post, self._state["post"].astype(float), strict=True))
+        return {name: rows[name] for name in lasting_variables(self._kernel.recipe) if name in rows}
 
     def state(self) -> State:
         """All that `restore` needs to continue exactly."""
@@ -114,8 +137,9 @@ class FusedResponder:
         adaptation: Mapping[str, np.ndarray],
         threads: int = 1,
         precision: str = "float32",
+        **synapses: Any,
     ) -> None:
-        self._kernel = Kernel(recipe, len(weights), precision, learning=False)
+        self._kernel = Kernel(recipe, len(weights), precision, learning=False, **synapses)
         self._threads = threads
         self._state = self._kernel.resting_state(adaptation)
         self._state["weights"] = self._kernel.tiled(weights)
@@ -129,13 +153,32 @@ class FusedResponder:
         others = np.zeros((self._threads, 2), np.int64)
 
         # Images are independent here, so each thread takes its own.
-        def respond_to_share(pixels: np.ndarray, seeds: np.ndarray, *outputs: np.ndarray) -> None:
+        def respond_to_share(share: ImageBatch, *outputs: np.ndarray) -> None:
             more = dict(zip(("counts", "totals", "other_spikes"), outputs, strict=True))
-            self._kernel.show(self._state, ImageBatch(pixels, seeds), 1, **more)
+            self._kernel.show(self._state, share, 1, **more)
 
-        arrays = (*batch, counts, totals, others)
-        shares = [np.array_split(array, self._threads) for array in arrays]
+        outputs = [np.array_split(array, self._threads) for array in (counts, totals, others)]
         with ThreadPoolExecutor(self._threads) as pool:
-            list(pool.map(respond_to_share, *shares))
+            list(pool.map(respond_to_share, batch.split(self._threads), *outputs))
         _, showings, spikes = totals.sum(axis=0).tolist()
         return Responses(counts, spikes, showings, *others.sum(axis=0).tolist())
+
+    def record(self, image: ImageBatch) -> Recording:
+        """Show one image, with retries, and keep all that happens in its last showing."""
+        kernel, recipe = self._kernel, self._kernel.recipe
+        steps, names = recipe.presentation_steps, kernel.excitatory.state
+        if steps * len(names) * recipe.neurons > MAX_RECORDED_VALUES:
+            raise BrianModelsError(
+                f"A showing of this network has over {MAX_RECORDED_VALUES:,} values to record."
+            )
+        outputs = {
+            "raster": np.zeros((steps, recipe.neurons), bool),
+            "input_raster": np.zeros((steps, kernel.inputs), bool),
+            "trace": np.zeros((steps, len(names), recipe.neurons), kernel.dtype),
+            "totals": np.zeros(3, np.int64),
+            "active": np.ones(recipe.neurons, np.uint8),  # only active neurons are recorded
+        }
+        kernel.show(self._state, image, 1, **outputs)
+        traces = dict(zip(names, outputs["trace"].swapaxes(0, 1), strict=True))
+        showings = int(outputs["totals"][1])
+        return Recording(outputs["raster"], outputs["input_raster"], traces, showings)

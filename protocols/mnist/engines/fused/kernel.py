@@ -2,34 +2,41 @@
 
 import ctypes
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from brianmodels.base.errors import unknown
 from brianmodels.codegen.compiler import load_kernel
 from brianmodels.codegen.rendering import render
-from brianmodels.codegen.state import after, constant_values, initial_state
+from brianmodels.codegen.state import after, constant_values
+from brianmodels.codegen.translator import refusal
 from brianmodels.equations.expressions import needed_for
-from brianmodels.model import Model, numerically_safe
-from protocols.mnist.engines.fused.cells import CellCode, slow_variables
+from brianmodels.model import numerically_safe
+from protocols.mnist.engines.fused.cells import (
+    PRECISIONS,
+    CellCode,
+    slow_variables,
+    usable_precision,
+)
 from protocols.mnist.engines.fused.rule import RuleCode, WinnerRuleCode
 from protocols.mnist.engines.interface import ImageBatch
 from protocols.mnist.network.plasticity import STDPRule
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipe import CODINGS, Recipe
+from protocols.mnist.network.variation import synapses_of
+from protocols.mnist.network.wiring import is_wired
 
 FLAGS = ("-ffp-contract=fast",)
-PRECISIONS = {"float32": "float", "float64": "double"}
-# These add a change to the old value. With the others, float32 would lose a slow variable's change.
-INCREMENTAL_METHODS = ("euler", "rk2", "rk4", "heun")
+_STEP_ROUNDING = 1e-3  # so that a spike at the very start of a step falls in it
 _ALIGNMENT = 64  # bytes: a cache line, and the widest vector
 
 _COUNTS = ["inputs", "neurons", "threads", "presentation_steps", "period_steps"]
 _COUNTS += ["min_spikes", "max_showings", "norm_order", "instant_inhibition", "images"]
+_COUNTS += ["coding", "volleys", "delay_steps", "weight_bits"]
 _NUMBERS = ["dt", "retry_gain", "weight_norm", "w_excite", "w_inhibit", "g_i_max"]
 _ARRAYS = ["excitatory_constants", "inhibitory_constants", "rule_constants", "winner_constants"]
-_ARRAYS += ["weights", "excitatory", "inhibitory", "pre", "pre_steps", "post", "active", "totals"]
-_ARRAYS += ["pixels", "gains", "seeds", "counts", "other_spikes", "given_input", "raster"]
+_ARRAYS += ["own_values", "weights", "excitatory", "inhibitory", "pre", "pre_steps", "post"]
+_ARRAYS += ["active", "totals", "pixels", "gains", "seeds", "counts", "other_spikes"]
+_ARRAYS += ["recorded_starts", "recorded", "given_input", "raster", "input_raster", "trace"]
 
 
 class _Call(ctypes.Structure):
@@ -43,95 +50,108 @@ class _Call(ctypes.Structure):
 
 
 class Kernel:
-    """The compiled network of one recipe. It holds no state: callers pass theirs in."""
+    """The compiled network of one recipe. It holds no state: callers pass theirs in.
 
-    def __init__(self, recipe: Recipe, inputs: int, precision: str, *, learning: bool) -> None:
-        if precision not in PRECISIONS:
-            raise unknown("precision", precision, PRECISIONS)
+    `seed` decides the values in which synapses differ, and `recorded` says that the inputs are
+    given spikes.
+    """
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        inputs: int,
+        precision: str,
+        *,
+        learning: bool,
+        seed: int = 0,
+        recorded: bool = False,
+    ) -> None:
         self.recipe, self.inputs = recipe, inputs
         neuron = recipe.learning_neuron if learning else recipe.frozen_neuron
-        self.neuron, self._partner = numerically_safe(neuron), numerically_safe(recipe.inhibitory)
-        # Time constants that were equal now differ by less than float32 can tell.
-        were_moved = self.neuron is not neuron or self._partner is not recipe.inhibitory
-        slow = slow_variables(self.neuron)
-        if were_moved or (slow and self.neuron.method not in INCREMENTAL_METHODS):
-            precision = "float64"
+        slow = slow_variables(neuron)
+        if is_wired(recipe.neuron):  # its own variables are known to forget within seconds
+            slow = [name for name in slow if name not in recipe.neuron.definitions]
+        precision = usable_precision(precision, [neuron, recipe.inhibitory], slow)
         self.dtype = np.dtype(precision)
-        self.excitatory = CellCode(self.neuron, slow if precision == "float32" else [])
-        self.inhibitory = CellCode(self._partner, [])
+        self.excitatory = CellCode(numerically_safe(neuron), slow if precision == "float32" else [])
+        self.inhibitory = CellCode(numerically_safe(recipe.inhibitory), [])
+        rule, own_values, delays = synapses_of(recipe, inputs, seed)
+        varying = list(own_values) if learning else []
         self.rule: RuleCode | None = None
         winner_rule = None
-        if learning and recipe.rule.winners_only:
-            winner_rule, self.rule = WinnerRuleCode(recipe.rule), RuleCode(STDPRule("none"))
+        if learning and rule.winners_only:
+            winner_rule, self.rule = WinnerRuleCode(rule, varying), RuleCode(STDPRule("none"))
         elif learning:
-            self.rule = RuleCode(recipe.rule)
+            self.rule = RuleCode(rule, varying)
+        if delays is not None and self.rule and (winner_rule or self.rule.on_pre_reads_pre):
+            raise refusal(
+                f"the rule {rule.name}", "with input_delay, it needs traces in each synapse"
+            )
         self.source = render(
             "network.cpp",
             __package__,
             real=PRECISIONS[precision],
-            excitatory=self.excitatory,
-            inhibitory=self.inhibitory,
+            cells={"Excitatory": self.excitatory, "Inhibitory": self.inhibitory},
             rule=self.rule,
             winner_rule=winner_rule,
+            own_parameters=len(varying),
+            delayed=delays is not None,
+            scaled_input=recorded or recipe.coding == "latency",
         )
         self._library = load_kernel(self.source, FLAGS)
         self._tile_width = int(self._library.tile_width())
         self._constants = {
-            "excitatory_constants": self._table(self.excitatory, self.neuron),
-            "inhibitory_constants": self._table(self.inhibitory, self._partner),
+            "excitatory_constants": self.excitatory.constants(recipe.neurons, float(recipe.dt)),
+            "inhibitory_constants": self.inhibitory.constants(recipe.neurons, float(recipe.dt)),
         }
-        values = constant_values(recipe.rule.parameters, 1, float(recipe.dt))
+        own = [own_values[name] for name in varying] + ([] if delays is None else [delays])
+        self._constants["own_values"] = self._tiles(own)
+        values = constant_values(rule.parameters, 1, float(recipe.dt))
         for name, code in [("rule_constants", self.rule), ("winner_constants", winner_rule)]:
             if code:
                 self._constants[name] = code.translator.table(values)
 
-    def _table(self, code: CellCode, model: Model) -> np.ndarray:
-        dt = float(self.recipe.dt)
-        start = initial_state(model, self.recipe.neurons, dt)
-        fixed = {name: start[name][0] for name in code.fixed}
-        return code.translator.table(
-            constant_values(model.parameters, self.recipe.neurons, dt) | fixed
-        )
-
-    def resting_state(self, adaptation: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Every array but the weights, as at time zero, with these learned variables."""
+    def resting_state(self, memory: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Every array but the weights, as at time zero, with what the neurons have learned."""
         neurons, dt = self.recipe.neurons, float(self.recipe.dt)
-        excitatory = initial_state(self.neuron, neurons, dt) | dict(adaptation)
-        for name in self.excitatory.split:
-            base = excitatory[f"_base_{name}"] = excitatory[name].astype(self.dtype)
-            excitatory[f"_drift_{name}"] = excitatory[name] - base
-        inhibitory = initial_state(self._partner, neurons, dt)
+        post = [
+            memory.get(name, np.full(neurons, start)) for name, start in self._traces_at_start()
+        ]
         return {
-            "excitatory": np.array([excitatory[n] for n in self.excitatory.state], self.dtype),
-            "inhibitory": np.array([inhibitory[n] for n in self.inhibitory.state], self.dtype),
+            "excitatory": self.excitatory.resting(neurons, dt, memory, self.dtype),
+            "inhibitory": self.inhibitory.resting(neurons, dt, {}, self.dtype),
             "pre": np.zeros((len(self.rule.pre) if self.rule else 0, self.inputs), self.dtype),
             "pre_steps": np.zeros(self.inputs, self.dtype),
-            "post": np.outer(self._post_traces_at_start(), np.ones(neurons)).astype(self.dtype),
+            "post": np.array(post, self.dtype).reshape(-1, neurons),
             "active": np.ones(neurons, np.uint8),
             "totals": np.zeros(3, np.int64),
         }
 
-    def _post_traces_at_start(self) -> list[float]:
+    def _traces_at_start(self) -> list[tuple[str, float]]:
         """The kernel ages traces before it reads them, so they start one step before zero."""
         if not self.rule:
             return []
         values = constant_values(self.recipe.rule.parameters, 1, -float(self.recipe.dt))
         traces = dict.fromkeys(self.rule.post, 0.0)
         before = after(needed_for(traces, self.rule.decay)[0], values | traces)
-        return [float(before[name]) for name in traces]
+        return [(name, float(before[name])) for name in traces]
 
     def tiled(self, weights: np.ndarray) -> np.ndarray:
         """Weights of (inputs, neurons) as aligned (tiles, inputs, neurons in a tile)."""
+        return np.asarray(self._tiles([weights])[0])
+
+    def _tiles(self, matrices: Sequence[np.ndarray]) -> np.ndarray:
         width = self._tile_width
-        shape = (math.ceil(self.recipe.neurons / width), self.inputs, width)
+        shape = (len(matrices), math.ceil(self.recipe.neurons / width), self.inputs, width)
         size = int(np.prod(shape)) * self.dtype.itemsize
         memory = np.zeros(size + _ALIGNMENT, np.uint8)
         first = -memory.ctypes.data % _ALIGNMENT
-        tiles = memory[first : first + size].view(self.dtype).reshape(shape)
-        for index, tile in enumerate(tiles):
-            columns = weights[:, index * width : (index + 1) * width]
-            tile[:, : columns.shape[1]] = columns
-        return tiles
+        tiled = memory[first : first + size].view(self.dtype).reshape(shape)
+        for matrix, tiles in zip(matrices, tiled, strict=True):
+            for index, tile in enumerate(tiles):
+                columns = matrix[:, index * width : (index + 1) * width]
+                tile[:, : columns.shape[1]] = columns
+        return tiled
 
     def untiled(self, tiles: np.ndarray) -> np.ndarray:
         """The inverse of `tiled`."""
@@ -144,11 +164,28 @@ class Kernel:
         pixels = np.ascontiguousarray(batch.pixels, np.uint8)
         images = {"pixels": pixels, "gains": self.recipe.input_gains(pixels)}
         images["seeds"] = np.ascontiguousarray(batch.seeds, np.uint64)
+        if batch.trains is not None:
+            images |= self._recorded(batch.trains)
         self.call({**state, **images, **more}, len(pixels), threads)
+
+    def _recorded(self, trains: np.ndarray) -> dict[str, np.ndarray]:
+        """The spikes that fall within a showing, and the strength that `rate_norm` gives them."""
+        recipe, spikes, gains = self.recipe, [], np.ones(len(trains))
+        for index, train in enumerate(trains):
+            steps = np.floor(train["time"] / float(recipe.dt) + _STEP_ROUNDING)
+            shown = steps < recipe.presentation_steps
+            spikes.append(np.column_stack([steps[shown], train["input"][shown]]).astype(np.int32))
+            if float(recipe.rate_norm):
+                length = np.linalg.norm(np.bincount(spikes[-1][:, 1]))
+                gains[index] = float(recipe.rate_norm * recipe.presentation) / max(length, 1)
+        starts = np.cumsum([0, *map(len, spikes)], dtype=np.int64)
+        recorded = np.concatenate([*spikes, np.zeros((0, 2), np.int32)])
+        return {"recorded": recorded, "recorded_starts": starts, "gains": gains}
 
     def call(self, arrays: Mapping[str, np.ndarray], images: int, threads: int) -> None:
         """Run the kernel on arrays that are named as in `_Call`, which it changes in place."""
         own = {"inputs": self.inputs, "images": images, "threads": threads}
+        own["coding"] = CODINGS.index(self.recipe.coding)
         call = _Call(
             **{name: own[name] if name in own else getattr(self.recipe, name) for name in _COUNTS},
             **{name: float(getattr(self.recipe, name)) for name in _NUMBERS},

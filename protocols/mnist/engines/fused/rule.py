@@ -14,9 +14,12 @@ _STREAM = {STREAM: "stream"}
 
 
 class RuleCode:
-    """What templates/rule.hpp needs. `pre` and `post` name the traces of each side."""
+    """What templates/rule.hpp needs. `pre` and `post` name the traces of each side.
 
-    def __init__(self, rule: STDPRule) -> None:
+    `varying` names the parameters that have a value for each synapse.
+    """
+
+    def __init__(self, rule: STDPRule, varying: Sequence[str] = ()) -> None:
         step = step_of(rule.as_model("on_pre").dynamics)
         decay, on_pre = step.update, step.reset
         on_post = step_of(rule.as_model("on_post").dynamics).reset
@@ -34,22 +37,28 @@ class RuleCode:
             raise _per_synapse(min(shared), "both on_pre and on_post change it")
         for side, code in [(self.pre, on_pre), (self.post, on_post)]:
             for name in side:
-                sources = needed_for([name], [*decay, *code])[1] & {*traces, WEIGHT, STREAM}
+                sources = needed_for([name], [*decay, *code])[1] & {
+                    *traces,
+                    *varying,
+                    WEIGHT,
+                    STREAM,
+                }
                 if STREAM in sources:
                     raise _per_synapse(name, "it takes a random number")
                 if foreign := sources - set(side):
                     raise _per_synapse(name, f"it depends on {min(foreign)}")
 
         self.decay = decay
-        self.translator = Translator({*rule.parameters, *BUILT_IN_VALUES, "dt"})
+        self.translator = _translator(rule, varying)
         body = self.translator.body
         pre, post, weight = slots("pre", self.pre), slots("post", self.post), {WEIGHT: "w"}
         self.age_pre = body(_catching_up(rule), pre | {"_steps": "steps"}, pre)
         self.step_post = body(decay, post, post)
         self.mark_pre = body(on_pre, pre, pre)
         self.mark_post = body(on_post, post, post, only_where="spiking")
-        self.weight_on_pre = body(on_pre, pre | post | weight | _STREAM, weight)
-        self.weight_on_post = body(on_post, pre | post | weight | _STREAM, weight)
+        synapse = pre | post | weight | slots("own", varying) | _STREAM
+        self.weight_on_pre = body(on_pre, synapse, weight)
+        self.weight_on_post = body(on_post, synapse, weight)
         self.post_fades = [name in _targets(decay) for name in self.post]
         self.on_pre_changes_weight = WEIGHT in _targets(on_pre)
         self.on_pre_is_noisy = STREAM in needed_for([WEIGHT], on_pre)[1]
@@ -57,18 +66,22 @@ class RuleCode:
 
 
 class WinnerRuleCode:
-    """What templates/winners.hpp needs."""
+    """What templates/synapse_rule.hpp needs. The `varying` parameters follow the variables."""
 
-    def __init__(self, rule: STDPRule) -> None:
+    def __init__(self, rule: STDPRule, varying: Sequence[str] = ()) -> None:
         steps = [step_of(rule.as_model(part).dynamics) for part in ("on_pre", "on_post", "on_end")]
         self.variables = [WEIGHT, *rule.variables]
         _refuse_what_no_rule_can_do(self.variables, steps[0].update, *(s.reset for s in steps))
-        self.translator = Translator({*rule.parameters, *BUILT_IN_VALUES, "dt"})
-        own = slots("x", self.variables)
+        self.translator = _translator(rule, varying)
+        own = slots("x", [*self.variables, *varying])
         self.age, self.on_pre, self.on_post, self.on_end = (
             self.translator.body(code, own | _STREAM | {"_steps": "steps"}, own, only_where="where")
             for code in (_catching_up(rule), *(step.reset for step in steps))
         )
+
+
+def _translator(rule: STDPRule, varying: Sequence[str]) -> Translator:
+    return Translator({*rule.parameters, *BUILT_IN_VALUES, "dt"} - set(varying))
 
 
 def _catching_up(rule: STDPRule) -> list[Statement]:

@@ -6,7 +6,7 @@ import pytest
 
 from brianmodels import BrianModelsError
 from protocols.mnist import load_dataset
-from protocols.mnist.data.datasets import SAMPLE
+from protocols.mnist.data.sources import SAMPLE
 
 STANDARD = {
     "x_train": "train-images-idx3-ubyte",

@@ -11,7 +11,7 @@ from scipy import stats
 from brianmodels import Model, UnsupportedError
 from protocols.mnist import STDPRule, get_recipe, replay, train
 from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.training import initial_weights, training_batch
+from protocols.mnist.stages.schedule import initial_weights, training_batch
 
 RARE = 1e-4  # a p-value under this fails
 PLAIN = get_recipe("diehl2015", "threshold", 4)

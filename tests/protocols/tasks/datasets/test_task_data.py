@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brianmodels import BrianModelsError
+from brianmodels.storage.archives import filed, members
 from protocols.tasks import (
     Samples,
     StoreRecall,
@@ -22,7 +23,6 @@ from protocols.tasks import (
     load_speech,
 )
 from protocols.tasks.datasets import heidelberg
-from protocols.tasks.datasets.archives import filed, members
 from protocols.tasks.datasets.audio import read_clip
 from protocols.tasks.events import decoded, tonic_sets
 

@@ -11,23 +11,29 @@ class ActivePacks {
         i_(call.inhibitory_constants),
         r_(call.rule_constants),
         traces_(call),
-        column_((call.inputs + LANES - 1) / LANES) {}
+        arrived_(call),
+        column_((call.inputs + LANES - 1) / LANES),
+        own_columns_(OWN_VALUES * column_.size()) {}
 
-  template <class Source>
-  void admit(int neuron, Source excitatory, const real* column) {
+  void admit(int neuron, const QuietTiles& quiet) {
     while (first_free_ < members_.size() && members_[first_free_] >= 0) ++first_free_;
     if (first_free_ == members_.size()) resize(cells_.size() + 1);
     const int slot = first_free_, lane = slot % LANES;
     members_[slot] = neuron;
     Cells& cells = cells_[slot / LANES];
     cells.occupied[lane] = -1;
-    for (int k = 0; k < Excitatory::VARIABLES; ++k) cells.e[k][lane] = excitatory(k);
+    for (int k = 0; k < Excitatory::VARIABLES; ++k) cells.e[k][lane] = quiet.get(neuron, k);
     for (int k = 0; k < Inhibitory::VARIABLES; ++k) cells.i[k][lane] = call_.inhibitory[k * call_.neurons + neuron];
     for (int k = 0; k < Rule::POST_TRACES; ++k) cells.post[k][lane] = call_.post[k * call_.neurons + neuron];
     real* const own = weights_of(slot);
+    const real* const column = quiet.column(neuron);
     // Asking for every line first lets many more cache misses overlap.
     for (int64_t input = 0; input < call_.inputs; ++input) __builtin_prefetch(column + input * TILE_WIDTH, 0, 2);
     for (int64_t input = 0; input < call_.inputs; ++input) own[input * LANES] = column[input * TILE_WIDTH];
+    for (int k = 0; k < OWN_VALUES; ++k) {
+      const real* const values = quiet.own_column(neuron, k);
+      for (int64_t input = 0; input < call_.inputs; ++input) own_values(slot / LANES, input)[k][lane] = values[input * TILE_WIDTH];
+    }
   }
 
   // Runs a window, and writes what its inhibitory spikes add to g_i. `undo` takes it back.
@@ -39,7 +45,9 @@ class ActivePacks {
     saved_column_slots_.clear();
     saved_columns_.clear();
     traces_.checkpoint();
-    rows_per_pack_ = Rule::ON_PRE_CHANGES_WEIGHT ? starts[window.end] - starts[window.begin] : 0;
+    // With delays a row can change in many steps for one spike, so all of them are saved at once.
+    if (DELAYED && Rule::ON_PRE_CHANGES_WEIGHT) saved_weights_ = weights_;
+    rows_per_pack_ = Rule::ON_PRE_CHANGES_WEIGHT && !DELAYED ? starts[window.end] - starts[window.begin] : 0;
     saved_rows_.resize(std::max(saved_rows_.size(), rows_per_pack_ * cells_.size()));
     std::fill(inhibition + window.begin, inhibition + window.end, 0);
     for (int step = window.begin; (step = advance_until_spike(step, window)) < window.end; ++step)
@@ -59,16 +67,19 @@ class ActivePacks {
       scatter((const real*)&saved_columns_[n * column_.size()], saved_column_slots_[n].slot);
     }
     restore_rows_from(0);
+    if (DELAYED && Rule::ON_PRE_CHANGES_WEIGHT) weights_.swap(saved_weights_);
     cells_ = saved_cells_;
     traces_.undo();
     spikes.resize(saved_spikes_);
     inhibitory_count = saved_inhibitory_count_;
   }
 
+  int slot_of(int neuron) const { return std::find(members_.begin(), members_.end(), neuron) - members_.begin(); }
+
   // Its weight from input 0. The others follow, LANES apart.
-  real* weights_of_member(int neuron) {
-    return weights_of(std::find(members_.begin(), members_.end(), neuron) - members_.begin());
-  }
+  real* weights_of(int slot) { return (real*)&weights_[slot / LANES * call_.inputs] + slot % LANES; }
+
+  pack* own_values(size_t p, int64_t input) { return own_values_.data() + (p * call_.inputs + input) * OWN_VALUES; }
 
   void normalise() {
     if (call_.weight_norm == 0) return;
@@ -79,6 +90,23 @@ class ActivePacks {
       if (call_.norm_order == 2) total = brian_sqrt(total);
       const pack factor = select(total > 0, real(call_.weight_norm) / total, broadcast(1));
       for (int64_t k = 0; k < call_.inputs; ++k) rows[k] *= factor;
+    }
+  }
+
+  // At random, so that a change of less than one level is kept on average.
+  void round_weights(Noise noise) {
+    if (!call_.weight_bits) return;
+    // A weight that is on a level, but for rounding error, must stay there.
+    const real levels = (1 << call_.weight_bits) - 1, margin = levels * real(1e-6);
+    for (size_t p = 0; p < cells_.size(); ++p) {
+      pack* const rows = &weights_[p * call_.inputs];
+      pack largest = {};
+      for (int64_t k = 0; k < call_.inputs; ++k) largest = select(largest < brian_abs(rows[k]), brian_abs(rows[k]), largest);
+      const pack level = select(largest > 0, largest, broadcast(1)) / levels, neurons = members_in(p);
+      for (int64_t k = 0; k < call_.inputs; ++k) {
+        const pack chance = brian_rand(neurons, noise.at(Noise::ROUNDING, 0, k).moment);
+        rows[k] = level * brian_floor(rows[k] / level + margin + chance * (1 - 2 * margin));
+      }
     }
   }
 
@@ -132,19 +160,31 @@ class ActivePacks {
   // Returns the first step in which a neuron spikes, or the end of the window.
   int advance_until_spike(int step, const Window& window) {
     if (cells_.empty()) return window.end;
-    if (cells_.size() == 1) {
+    if (cells_.size() == 1 && !is_recording()) {
       Cells in_registers = cells_[0];  // the usual case
       while (step < window.end && !any(advance(in_registers, 0, step, window))) ++step;
       cells_[0] = in_registers;
       return step;
     }
     for (; step < window.end; ++step) {
+      if (is_recording()) record(step);
       mask spiking = {};
       for (size_t p = 0; p < cells_.size(); ++p) spiking |= advance(cells_[p], p, step, window);
       if (any(spiking)) break;
     }
     return step;
   }
+
+  bool is_recording() const { return !LEARNING && call_.trace; }
+
+  // As Brian2's StateMonitor does, at the start of the step.
+  void record(int step) const {
+    for (size_t slot = 0; slot < members_.size(); ++slot)
+      for (int k = 0; members_[slot] >= 0 && k < Excitatory::VARIABLES; ++k)
+        call_.trace[(int64_t(step) * Excitatory::VARIABLES + k) * call_.neurons + members_[slot]] = cells_[slot / LANES].e[k][slot % LANES];
+  }
+
+  INLINE pack members_in(size_t p) const { return streams([&](int lane) { return members_[p * LANES + lane]; }); }
 
   // A step of pack `p` as far as its input spikes, in the order of Brian2's schedule.
   INLINE mask advance(Cells& cells, size_t p, int step, const Window& window) {
@@ -155,15 +195,18 @@ class ActivePacks {
     if (Rule::ON_PRE_READS_PRE) traces_.take_spikes_before(step, *window.input, r_);
     const int32_t *const starts = window.input->starts.data(), *const inputs = window.input->inputs.data();
     pack *const rows = &weights_[p * call_.inputs], *const saved = saved_rows_.data() + p * rows_per_pack_;
-    const pack neurons = streams([&](int lane) { return members_[p * LANES + lane]; });
+    const pack neurons = members_in(p);
     pack g_e = cells.e[Excitatory::G_E], pre[PRE_SLOTS];
-    for (int spike = starts[step], end = starts[step + 1], first = starts[window.begin]; spike < end; ++spike) {
-      pack& w = rows[inputs[spike]];
-      g_e += w;
+    for (int spike = window.input->first_on_its_way(step), end = starts[step + 1], first = starts[window.begin]; spike < end; ++spike) {
+      const pack w = rows[inputs[spike]], *const own = own_values(p, inputs[spike]);
+      const mask arrives = DELAYED ? own[DELAY] == real(step - window.input->steps[spike]) : ~mask{};
+      g_e += select(arrives, window.input->scaled(w), pack{});
       if (!Rule::ON_PRE_CHANGES_WEIGHT) continue;
-      saved[spike - first] = w;
+      if (!DELAYED) saved[spike - first] = w;
       if (Rule::ON_PRE_READS_PRE) traces_.read_one(inputs[spike], now, pre, r_);
-      Rule::weight_on_pre(w, pre, cells.post, r_, neurons, window.noise.at(Noise::ON_PRE, step, inputs[spike]));
+      pack changed = w;
+      Rule::weight_on_pre(changed, own, pre, cells.post, r_, neurons, window.noise.at(Noise::ON_PRE, step, inputs[spike]));
+      rows[inputs[spike]] = select(arrives, changed, w);
     }
     cells.e[Excitatory::G_E] = g_e;
     return cells.e_spiking | cells.i_spiking;
@@ -199,22 +242,31 @@ class ActivePacks {
 
   // Here the lanes of a pack are inputs of one neuron.
   void learn_from_spike(int slot, int step, const Window& window) {
-    traces_.take_spikes_before(step + 1, *window.input, r_);
+    for (int k = 0; k < OWN_VALUES; ++k)
+      for (int64_t input = 0; input < call_.inputs; ++input)
+        own_columns_[k * column_.size() + input / LANES][input % LANES] = own_values(slot / LANES, input)[k][slot % LANES];
+    traces_.take_spikes_before(DELAYED ? std::max<int>(step + 1 - call_.delay_steps, 0) : step + 1, *window.input, r_);
+    if constexpr (DELAYED) {
+      arrived_ = traces_;
+      arrived_.take_arrived(step, (const real*)&own_columns_[DELAY * column_.size()], *window.input, r_);
+    }
     const real* const column = gathered(slot);
     const auto& starts = window.input->starts;
     saved_column_slots_.push_back({slot, size_t(starts[step + 1] - starts[window.begin])});
     saved_columns_.insert(saved_columns_.end(), column_.begin(), column_.end());
-    pack pre[PRE_SLOTS], post[POST_SLOTS];
+    pack pre[PRE_SLOTS], post[POST_SLOTS], own[OWN_SLOTS] = {};
     for (int k = 0; k < Rule::POST_TRACES; ++k) post[k] = broadcast(cells_[slot / LANES].post[k][slot % LANES]);
     for (size_t index = 0; index < column_.size(); ++index) {
-      traces_.read_pack(index, broadcast(step), pre, r_);
+      UNROLLED for (int k = 0; k < OWN_VALUES; ++k) own[k] = own_columns_[k * column_.size() + index];
+      if (DELAYED) arrived_.read_pack(index, real(step) - own[DELAY], pre, r_);
+      else traces_.read_pack(index, broadcast(step), pre, r_);
       const pack inputs = streams([&](int lane) { return int(index) * LANES + lane; });
-      Rule::weight_on_post(column_[index], pre, post, r_, inputs, window.noise.at(Noise::ON_POST, step, members_[slot]));
+      Rule::weight_on_post(column_[index], own, pre, post, r_, inputs, window.noise.at(Noise::ON_POST, step, members_[slot]));
     }
     scatter(column, slot);
   }
 
-  mask settled_in(size_t p) const {
+  mask settled_in(size_t p) {
     // A quiet neuron's partner and weights stand still, which under noise they would not.
     if (Inhibitory::NOISY || Rule::ON_PRE_IS_NOISY) return mask{};
     const Cells& cells = cells_[p];
@@ -239,7 +291,7 @@ class ActivePacks {
     if (Rule::ON_PRE_CHANGES_WEIGHT && any(settled))
       for (int64_t input = 0; input < call_.inputs; ++input) {
         pack w = weights_[p * call_.inputs + input];
-        Rule::weight_on_pre(w, pre, faded, r_);
+        Rule::weight_on_pre(w, own_values(p, input), pre, faded, r_);
         settled &= w == weights_[p * call_.inputs + input];
       }
     return settled;
@@ -264,10 +316,9 @@ class ActivePacks {
     cells_.resize(packs);
     members_.resize(packs * LANES, -1);
     weights_.resize(packs * call_.inputs);
+    own_values_.resize(weights_.size() * OWN_VALUES);
     first_free_ = std::min(first_free_, members_.size());
   }
-
-  real* weights_of(int slot) { return (real*)&weights_[slot / LANES * call_.inputs] + slot % LANES; }
 
   // A neuron's weights side by side, in `column_`.
   const real* gathered(int slot) {
@@ -287,17 +338,18 @@ class ActivePacks {
   const Constants<Inhibitory::CONSTANTS> i_;
   const Constants<Rule::CONSTANTS> r_;
   std::vector<Cells> cells_;
-  std::vector<pack> weights_;  // [pack][input]
-  std::vector<int> members_;   // [slot], the neuron or -1
+  std::vector<pack> weights_;     // [pack][input]
+  std::vector<pack> own_values_;  // [pack][input][value]
+  std::vector<int> members_;      // [slot], the neuron or -1
   size_t first_free_ = 0;
-  InputTraces traces_;
+  InputTraces traces_, arrived_;
 
   // What `undo` needs.
   struct SavedColumn { int slot; size_t rows_before; };
   std::vector<Cells> saved_cells_;
   size_t saved_spikes_ = 0, saved_inhibitory_count_ = 0, rows_per_pack_ = 0;
-  std::vector<pack> saved_rows_, saved_columns_;
+  std::vector<pack> saved_rows_, saved_columns_, saved_weights_;
   std::vector<SavedColumn> saved_column_slots_;
 
-  std::vector<pack> column_;
+  std::vector<pack> column_, own_columns_;
 };

@@ -1,9 +1,13 @@
+struct Arrival { int32_t step, input; };
+
 // One call's settings and arrays. Python owns the arrays; kernel.py mirrors this layout.
 struct Call {
   int64_t inputs, neurons, threads, presentation_steps, period_steps;
   int64_t min_spikes, max_showings, norm_order, instant_inhibition, images;
+  int64_t coding, volleys, delay_steps, weight_bits;
   double dt, retry_gain, weight_norm, w_excite, w_inhibit, g_i_max;
   const double *excitatory_constants, *inhibitory_constants, *rule_constants, *winner_constants;
+  const pack* own_values;  // [value of a synapse's own][tile][input][pack in tile]
 
   // The state between showings, which only learning changes.
   pack* weights;     // [tile][input][pack in tile]
@@ -21,18 +25,15 @@ struct Call {
   int32_t* counts;        // [image][neuron], or null
   int64_t* other_spikes;  // of the inputs and of the inhibitory neurons, or null
 
+  // Recorded spikes to show in place of the pixels, or null.
+  const int64_t* recorded_starts;  // [image + 1]
+  const Arrival* recorded;
+
   // For replaying given spikes in place of pixels; otherwise null.
   const uint8_t* given_input;  // [showing][step][input]
-  uint8_t* raster;             // [showing][step][neuron]
-};
 
-template <int SIZE>
-struct Constants {
-  pack values[SIZE];
-  explicit Constants(const double* table) {
-    for (int k = 0; k < SIZE; ++k) values[k] = broadcast(table ? real(table[k]) : 0);
-  }
-  operator const pack*() const { return values; }
+  // What happened in each showing of a replay, or in an image's last one; otherwise null.
+  uint8_t* raster;        // [showing][step][neuron]
+  uint8_t* input_raster;  // [step][input]
+  real* trace;            // [step][variable][neuron]
 };
-
-constexpr real VACANT = std::numeric_limits<real>::quiet_NaN();  // it never crosses a threshold

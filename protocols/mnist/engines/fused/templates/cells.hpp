@@ -1,9 +1,9 @@
 {% from "neuron.hpp" import neuron_members %}
-{% for name, code in [("Excitatory", excitatory), ("Inhibitory", inhibitory)] %}
+{% for name, code in cells.items() %}
 struct {{ name }} {
   static constexpr int G_E = {{ code.state.index("g_e") }};
   static constexpr bool NOISY = {{ code.is_noisy | lower }};
-{% if loop.first %}
+{% if name == "Excitatory" %}
   static constexpr int G_I = {{ code.state.index("g_i") }};
   static constexpr bool CHANGES_WHEN_QUIET[] = { {{ code.changes_when_quiet | join(", ") | lower }} };
 

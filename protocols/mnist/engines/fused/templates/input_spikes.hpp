@@ -41,43 +41,27 @@ class InputSpikes {
  public:
   std::vector<int32_t> starts, inputs, steps;
 
+  real strength = 1;  // of every spike
+
   explicit InputSpikes(const Call& call) : call_(call) {}
 
-  // Each input fires in each step with probability rate * dt. The gaps between its spikes are
-  // then geometric, so there is one random number a spike and not one a step.
-  void draw(const uint8_t* pixels, double gain, uint64_t seed) {
-    const int length = call_.presentation_steps;
-    Exponentials exponentials(seed);
-    int used = Exponentials::BATCH;
-    float mean_gaps[256] = {};
+  void draw(int64_t image, int retry) {
+    const uint8_t* const pixels = call_.pixels + image * call_.inputs;
+    const double gain = call_.gains[image] * (1 + retry * call_.retry_gain);
+    const uint64_t seed = mixed(call_.seeds[image]) + retry;
     starts.assign(call_.period_steps + 2, 0);
-    size_t count = 0;
-    for (int input = 0; input < call_.inputs; ++input) {
-      if (!pixels[input]) continue;
-      float& mean_gap = mean_gaps[pixels[input]];
-      if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * call_.dt), 1.f));
-      if (unsorted_.size() < count + length) unsorted_.resize(2 * (count + length));
-      Arrival* const spikes = unsorted_.data();
-      const float scale = mean_gap, beyond = length;
-      for (int step = 0;; ++step) {
-        if (used == Exponentials::BATCH) exponentials.refill(), used = 0;
-        const float gap = exponentials.values[used++] * scale;
-        step += int(gap < beyond ? gap : beyond);
-        if (step >= length) break;
-        spikes[count++] = {step, input};
-        ++starts[step + 2];
-      }
-    }
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    inputs.resize(count);
-    steps.resize(count);
-    for (size_t k = 0; k < count; ++k) {
-      const Arrival spike = unsorted_[k];
-      const int place = starts[spike.step + 1]++;
-      inputs[place] = spike.input;
-      steps[place] = spike.step;
-    }
+    if (call_.recorded_starts) sort(copy_recorded(image, gain));
+    else if (call_.coding == PERIODIC) sort(draw_periodic(pixels, gain, seed));
+    else if (call_.coding == LATENCY) sort(draw_volleys(pixels, gain, seed));
+    else sort(draw_poisson(pixels, gain, seed));
   }
+
+  // The first spike that may still reach a neuron in this step.
+  INLINE int first_on_its_way(int step) const {
+    return starts[DELAYED ? std::max<int>(step - call_.delay_steps, 0) : step];
+  }
+
+  INLINE pack scaled(pack weights) const { return SCALED_INPUT ? weights * strength : weights; }
 
   void take(const uint8_t* raster) {
     starts.assign(1, 0);
@@ -92,7 +76,94 @@ class InputSpikes {
   }
 
  private:
-  struct Arrival { int32_t step, input; };
+  enum Coding { POISSON, PERIODIC, LATENCY };
+  static constexpr int DIMMEST_IN_VOLLEY = 4;  // a pixel takes part from this fraction of the brightest
+
+  // Each input fires in each step with probability rate * dt. The gaps between its spikes are
+  // then geometric, so there is one random number a spike and not one a step.
+  size_t draw_poisson(const uint8_t* pixels, double gain, uint64_t seed) {
+    const int length = call_.presentation_steps;
+    Exponentials exponentials(seed);
+    int used = Exponentials::BATCH;
+    float mean_gaps[256] = {};
+    size_t count = 0;
+    for (int input = 0; input < call_.inputs; ++input) {
+      if (!pixels[input]) continue;
+      float& mean_gap = mean_gaps[pixels[input]];
+      if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * call_.dt), 1.f));
+      Arrival* const spikes = room_for(count + length);
+      const float scale = mean_gap, beyond = length;
+      for (int step = 0;; ++step) {
+        if (used == Exponentials::BATCH) exponentials.refill(), used = 0;
+        const float gap = exponentials.values[used++] * scale;
+        step += int(gap < beyond ? gap : beyond);
+        if (step >= length) break;
+        spikes[count++] = {step, input};
+        ++starts[step + 2];
+      }
+    }
+    return count;
+  }
+
+  size_t draw_periodic(const uint8_t* pixels, double gain, uint64_t seed) {
+    size_t count = 0;
+    for (int input = 0; input < call_.inputs; ++input) {
+      if (!pixels[input] || gain == 0) continue;
+      const double gap = std::max(1 / (pixels[input] * gain * call_.dt), 1.0);
+      const double phase = (subkey(seed, input) >> 11) * 0x1p-53;
+      for (double step = phase * gap; step < call_.presentation_steps; step += gap) add(count, int(step), input);
+    }
+    return count;
+  }
+
+  // The bright pixels take turns, the brightest first, at a pace that fills the showing. Together
+  // their spikes weigh as much as the Poisson spikes would.
+  size_t draw_volleys(const uint8_t* pixels, double gain, uint64_t seed) {
+    const int brightest = *std::max_element(pixels, pixels + call_.inputs);
+    std::vector<std::tuple<int, uint64_t, int>> order;
+    for (int input = 0; input < call_.inputs; ++input)
+      if (pixels[input] && pixels[input] * DIMMEST_IN_VOLLEY >= brightest)
+        order.emplace_back(-pixels[input], subkey(seed, input), input);
+    std::sort(order.begin(), order.end());
+    const size_t total = order.size() * call_.volleys;
+    size_t count = 0;
+    while (count < total) add(count, count * call_.presentation_steps / total, std::get<2>(order[count % order.size()]));
+    const double rate = gain * std::accumulate(pixels, pixels + call_.inputs, 0.0);
+    strength = rate * call_.dt * call_.presentation_steps / std::max<size_t>(total, 1);
+    return count;
+  }
+
+  size_t copy_recorded(int64_t image, double gain) {
+    size_t count = 0;
+    for (int64_t k = call_.recorded_starts[image]; k < call_.recorded_starts[image + 1]; ++k)
+      add(count, call_.recorded[k].step, call_.recorded[k].input);
+    strength = gain;
+    return count;
+  }
+
+  Arrival* room_for(size_t spikes) {
+    if (unsorted_.size() < spikes) unsorted_.resize(2 * spikes);
+    return unsorted_.data();
+  }
+
+  void add(size_t& count, int step, int input) {
+    room_for(count + 1)[count] = {step, input};
+    ++count;
+    ++starts[step + 2];
+  }
+
+  void sort(size_t count) {
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    inputs.resize(count);
+    steps.resize(count);
+    for (size_t k = 0; k < count; ++k) {
+      const Arrival spike = unsorted_[k];
+      const int place = starts[spike.step + 1]++;
+      inputs[place] = spike.input;
+      steps[place] = spike.step;
+    }
+  }
+
   const Call& call_;
   std::vector<Arrival> unsorted_;
 };

@@ -22,16 +22,14 @@ class InputTraces {
   void take_spikes_before(int step, const InputSpikes& spikes, const pack* c) {
     if (!Rule::PRE_TRACES || taken_ >= spikes.starts[step]) return;
     if (!is_saved_) saved_values_ = values_, saved_taken_ = taken_, is_saved_ = true;
-    for (int n = taken_, end = spikes.starts[step]; n < end; ++n) {
-      const int input = spikes.inputs[n];
-      const real when = spikes.steps[n];
-      pack traces[PRE_SLOTS];
-      read_one(input, broadcast(when), traces, c);
-      Rule::mark_pre(traces, c);
-      UNROLLED for (int k = 0; k < Rule::PRE_TRACES; ++k) row(k)[input] = traces[k][0];
-      row(STEPS)[input] = when;
-    }
+    for (int n = taken_, end = spikes.starts[step]; n < end; ++n) take(spikes.inputs[n], spikes.steps[n], c);
     taken_ = spikes.starts[step];
+  }
+
+  // Becomes what one neuron's synapses hold at the end of `step`, by the clocks of their inputs.
+  void take_arrived(int step, const real* delays, const InputSpikes& spikes, const pack* c) {
+    for (int n = taken_; Rule::PRE_TRACES && n < spikes.starts[step + 1]; ++n)
+      if (spikes.steps[n] + delays[spikes.inputs[n]] <= step) take(spikes.inputs[n], spikes.steps[n], c);
   }
 
   // The present traces of one input, in every lane.
@@ -54,6 +52,14 @@ class InputTraces {
 
  private:
   static constexpr int STEPS = Rule::PRE_TRACES;  // the row that says when the others were set
+
+  INLINE void take(int input, real when, const pack* c) {
+    pack traces[PRE_SLOTS];
+    read_one(input, broadcast(when), traces, c);
+    Rule::mark_pre(traces, c);
+    UNROLLED for (int k = 0; k < Rule::PRE_TRACES; ++k) row(k)[input] = traces[k][0];
+    row(STEPS)[input] = when;
+  }
 
   real* row(int k) { return (real*)&values_[k * packs_]; }
   real* stored(const Call& call, int k) const { return k == STEPS ? call.pre_steps : call.pre + k * inputs_; }

@@ -9,11 +9,12 @@
 #include <numeric>
 #include <optional>
 #include <thread>
+#include <tuple>
 #include <vector>
 
 // Several kernels live in one process, so none of these names may be shared between them.
 namespace {
-{% for part in ["denormals", "call", "noise", "cells", "rule", "input_spikes", "team", "quiet_tiles", "input_traces", "active_packs", "winners"] %}
+{% for part in ["denormals", "call", "constants", "synapses", "noise", "cells", "rule", "synapse_rule", "input_spikes", "team", "quiet_tiles", "input_traces", "active_packs", "winners"] %}
 {% include part ~ ".hpp" %}
 
 {% endfor %}
@@ -45,7 +46,7 @@ class Network {
       for (int64_t image = 0; image < call_.images; ++image) call_.given_input ? replay(image) : show(image);
       save();
     } else {
-      active_.release_settled(quiet_);
+      if (!call_.trace) active_.release_settled(quiet_);
       // A call with no images only finds which neurons can start quiet, for the calls that follow.
       for (int neuron = 0; !call_.images && neuron < call_.neurons; ++neuron) call_.active[neuron] = !quiet_.holds(neuron);
       resting_quiet_.emplace(quiet_);
@@ -60,19 +61,25 @@ class Network {
 
   void show(int64_t image) {
     for (int retry = 0; retry < call_.max_showings; ++retry) {
-      const double gain = call_.gains[image] * (1 + retry * call_.retry_gain);
-      input_.draw(call_.pixels + image * call_.inputs, gain, mixed(call_.seeds[image]) + retry);
+      input_.draw(image, retry);
       run_showing({subkey(mixed(~call_.seeds[image]), retry)});
       const auto during = [&](const Spike& spike) { return spike.step < call_.presentation_steps; };
       if (std::count_if(active_.spikes.begin(), active_.spikes.end(), during) >= call_.min_spikes) break;
     }
     if (call_.counts)
       for (const auto& spike : active_.spikes) ++call_.counts[image * call_.neurons + spike.neuron];
+    if (call_.raster) write_raster(0);
+    for (size_t k = 0; call_.input_raster && k < input_.inputs.size(); ++k)
+      call_.input_raster[input_.steps[k] * call_.inputs + input_.inputs[k]] = true;
   }
 
   void replay(int64_t showing) {
     input_.take(call_.given_input + showing * call_.period_steps * call_.inputs);
     run_showing({mixed(call_.seeds[showing])});
+    write_raster(showing);
+  }
+
+  void write_raster(int64_t showing) {
     for (const auto& spike : active_.spikes)
       call_.raster[(showing * call_.period_steps + spike.step) * call_.neurons + spike.neuron] = true;
   }
@@ -85,6 +92,7 @@ class Network {
       active_.release_settled(quiet_);
       run_steps(call_.period_steps, noise);
       if (WinnerLearning::USED) winners_.learn(active_, input_, noise);
+      active_.round_weights(noise);
       active_.carry(input_);
       quiet_.carry(broadcast(call_.period_steps));
     } else {
@@ -125,7 +133,7 @@ class Network {
   }
 
   void activate(int neuron) {
-    active_.admit(neuron, [&](int k) { return quiet_.get(neuron, k); }, quiet_.column(neuron));
+    active_.admit(neuron, quiet_);
     quiet_.vacate(neuron);
   }
 

@@ -1,7 +1,7 @@
 // The noise of one showing. A draw depends only on where and when it is made, so a window that runs
 // again, or on another thread, meets the same numbers.
 struct Noise {
-  enum Source { EXCITATORY, INHIBITORY, ON_PRE, ON_POST, ON_END };
+  enum Source { EXCITATORY, INHIBITORY, ON_PRE, ON_POST, ON_END, ROUNDING };
   uint64_t key;
 
   INLINE Context at(Source source, int step) const { return {subkey(subkey(key, source), step), nullptr}; }

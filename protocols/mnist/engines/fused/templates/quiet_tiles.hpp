@@ -51,6 +51,12 @@ class QuietTiles {
     return (real*)call_.weights + neuron / TILE_WIDTH * call_.inputs * TILE_WIDTH + neuron % TILE_WIDTH;
   }
 
+  // The same for one of the synapses' own values.
+  const real* own_column(int neuron, int value) const {
+    const int64_t place = column(neuron) - (real*)call_.weights;
+    return (const real*)call_.own_values + value * count * call_.inputs * TILE_WIDTH + place;
+  }
+
   // Writing a column misses the cache at every weight, so it is left to the tile's own thread.
   void return_weights(int neuron, const real* weights) {
     returned_[neuron / TILE_WIDTH].push_back({neuron, {weights, weights + call_.inputs}});
@@ -127,9 +133,17 @@ class QuietTiles {
         crossed = select(over, broadcast(1), crossed);
         if (LOCATE) first_step[p] = select(over & (now < first_step[p]), now, first_step[p]);
       }
+      if (DELAYED) spike = window.input->first_on_its_way(step);
       for (; spike < starts[step + 1]; ++spike) {
         const pack* const row = weights + int64_t(inputs[spike]) * TILE_PACKS;
-        UNROLLED for (int p = 0; p < TILE_PACKS; ++p) x[p][Excitatory::G_E] += row[p];
+        UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
+          pack arriving = window.input->scaled(row[p]);
+          if constexpr (DELAYED) {
+            const pack delays = (call_.own_values + DELAY * count * tile_size)[row - call_.weights + p];
+            arriving = select(delays == real(step - window.input->steps[spike]), arriving, pack{});
+          }
+          x[p][Excitatory::G_E] += arriving;
+        }
         if (prefetch) UNROLLED for (int p = 0; p < TILE_PACKS; ++p) __builtin_prefetch(row + tile_size + p, 0, 2);
       }
       if (__builtin_expect(window.inhibition[step] != 0, false))

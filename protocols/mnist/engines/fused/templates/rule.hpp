@@ -1,4 +1,4 @@
-// The learning rule. `pre` holds an input's traces, and `post` a neuron's.
+// The learning rule. `pre` holds an input's traces, `post` a neuron's, and `own` a synapse's values.
 constexpr bool LEARNING = {{ "true" if rule else "false" }};
 
 struct Rule {
@@ -16,8 +16,8 @@ struct Rule {
   ("step_post", "pack* post"),
   ("mark_pre", "pack* pre"),
   ("mark_post", "pack* post, mask spiking"),
-  ("weight_on_pre", "pack& w, const pack* pre, const pack* post"),
-  ("weight_on_post", "pack& w, const pack* pre, const pack* post"),
+  ("weight_on_pre", "pack& w, const pack* own, const pack* pre, const pack* post"),
+  ("weight_on_post", "pack& w, const pack* own, const pack* pre, const pack* post"),
 ] %}
   static INLINE void {{ name }}({{ arguments }}, const pack* c, pack stream = pack{}, const Context& at = {}) {
     {{ (rule[name] if rule else "") | indent(4) }}
@@ -27,4 +27,4 @@ struct Rule {
 };
 
 // One spare entry, because C++ has no empty arrays.
-constexpr int PRE_SLOTS = Rule::PRE_TRACES + 1, POST_SLOTS = Rule::POST_TRACES + 1;
+constexpr int PRE_SLOTS = Rule::PRE_TRACES + 1, POST_SLOTS = Rule::POST_TRACES + 1, OWN_SLOTS = OWN_VALUES + 1;

@@ -1,6 +1,6 @@
 // A rule that runs after a showing, for the most active neurons alone. With so few synapses, each
 // can have traces of its own. Here the lanes of a pack are inputs of one neuron.
-class WinnerLearning {
+class WinnerLearning : SynapseRule {
  public:
   static constexpr bool USED = {{ "true" if winner_rule else "false" }};
 
@@ -21,19 +21,10 @@ class WinnerLearning {
     for (const auto& [neuron, train] : trains)
       if (train.size() == most)
         for (size_t first = 0; first < fired_.size(); first += LANES)
-          replay(first, train, active.weights_of_member(neuron), noise, neuron);
+          replay(first, train, active, noise, neuron);
   }
 
  private:
-  static constexpr int VARIABLES = {{ winner_rule.variables | length if winner_rule else 1 }};  // the weight is the first
-
-{% set DRAWS = "pack stream, const Context& at" %}
-{% for name, arguments in [("age", "pack steps"), ("on_pre", DRAWS), ("on_post", DRAWS), ("on_end", DRAWS)] %}
-  static INLINE void {{ name }}(pack* x, const pack* c, mask where, {{ arguments }}) {
-    {{ (winner_rule[name] if winner_rule else "") | indent(4) }}
-  }
-
-{% endfor %}
   // Each input's steps in turn, ended by one that never comes.
   void sort_by_input(const InputSpikes& input) {
     const int spikes = input.starts[call_.presentation_steps];
@@ -48,14 +39,18 @@ class WinnerLearning {
     for (int n = 0; n < spikes; ++n) steps_[ends_[input.inputs[n]]++] = input.steps[n];
   }
 
-  void replay(size_t first, const std::vector<int>& train, real* weights, Noise noise, int neuron) {
+  void replay(size_t first, const std::vector<int>& train, ActivePacks& active, Noise noise, int neuron) {
+    const int slot = active.slot_of(neuron);
+    real* const weights = active.weights_of(slot);
     const int lanes = std::min<size_t>(LANES, fired_.size() - first);
-    pack x[VARIABLES] = {}, now = {}, next = {}, inputs = {};
+    pack x[VARIABLES + OWN_PARAMETERS] = {}, now = {}, next = {}, inputs = {};
     int places[LANES] = {};
     for (int lane = 0; lane < lanes; ++lane) {
       places[lane] = fired_[first + lane].start;
       inputs[lane] = fired_[first + lane].input;
       x[0][lane] = weights[fired_[first + lane].input * LANES];
+      for (int k = 0; k < OWN_PARAMETERS; ++k)
+        x[VARIABLES + k][lane] = active.own_values(slot / LANES, fired_[first + lane].input)[k][slot % LANES];
     }
     auto take_inputs_until = [&](real step) {
       while (true) {
@@ -82,7 +77,7 @@ class WinnerLearning {
 
   struct Fired { int input, start; };
   const Call& call_;
-  const Constants<{{ winner_rule.translator.table_size if winner_rule else 1 }}> c_;
+  const Constants<CONSTANTS> c_;
   std::vector<Fired> fired_;
   std::vector<int> ends_;
   std::vector<real> steps_;

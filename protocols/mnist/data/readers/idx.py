@@ -23,13 +23,38 @@ _SEARCH_PATTERNS = ("*/*/*", "*/*", "*")  # the deepest first, so that a nearer 
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
-def find_idx_pair(folder: Path, split: str) -> tuple[Path, Path]:
+def is_idx_name(path: Path) -> bool:
+    """Whether a file is named as one of a data set's four is."""
+    return bool(_NAME.fullmatch(path.name))
+
+
+def _plain(prefix: str) -> str:
+    return prefix.lower().rstrip("-_. ")
+
+
+def chosen_set(path: Path) -> tuple[Path, str] | None:
+    """The folder and the prefix, if `path` is one set's file or the start of its files' names."""
+    if own := _NAME.fullmatch(path.name):
+        return (path.parent, _plain(own["prefix"])) if path.is_file() else None
+    names = [_NAME.fullmatch(file.name) for file in path.parent.glob("*")]
+    is_prefix = _plain(path.name) in {_plain(name["prefix"]) for name in names if name}
+    return (path.parent, _plain(path.name)) if is_prefix and not path.exists() else None
+
+
+def holds_idx(folder: Path) -> bool:
+    """Whether `find_idx_pair` would find any file."""
+    return any(is_idx_name(path) for deep in _SEARCH_PATTERNS[::-1] for path in folder.glob(deep))
+
+
+def find_idx_pair(folder: Path, split: str, prefix: str | None = None) -> tuple[Path, Path]:
     """The image and label files of "train" or "test", in `folder` or up to two levels below."""
     data_sets: dict[tuple[Path, str], dict[tuple[str, str], Path]] = {}
     for pattern in _SEARCH_PATTERNS:
         # In reverse order an unzipped file comes after its .gz twin, and so is the one kept.
         for path in sorted(folder.glob(pattern), reverse=True):
             name = _NAME.fullmatch(path.name)
+            if name and prefix not in (None, _plain(name["prefix"])):
+                continue
             if name and not path.name.startswith(".") and path.is_file():
                 # Some archives give each file, or each split, a folder of its own.
                 wrapped = _NAME.fullmatch(path.parent.name) or _SPLIT.fullmatch(path.parent.name)
@@ -43,7 +68,7 @@ def find_idx_pair(folder: Path, split: str) -> tuple[Path, Path]:
         first, second = (min(files.values()) for files in nearest[:2])
         raise BrianModelsError(
             f"{folder} holds more than one data set: {first} and {second}. "
-            "Name a folder that holds only one."
+            "Name one of the files of the set that you want, or a folder that holds only that."
         )
     for kind, dimensions in [("images", 3), ("labels", 1)]:
         if not nearest or (split, kind) not in nearest[0]:

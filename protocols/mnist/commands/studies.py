@@ -8,34 +8,41 @@ from brianmodels.cli.long_work import runs_jobs
 from brianmodels.cli.options import (
     Assignments,
     Validation,
-    optional,
     text,
 )
 from brianmodels.cli.parsing import (
+    chosen_model,
     listed,
     parse_assignments,
     varied_values,
+)
+from protocols.mnist.commands.shared import (
+    MECHANISMS,
+    RECIPES,
+    RULES,
+    WORDED_SETTINGS,
+    Control,
+    Data,
+    TestImages,
 )
 
 if TYPE_CHECKING:
     from brianmodels.jobs.workers import Workers
     from brianmodels.reporting.result import Result
 
-DATA_HELP = "A folder of IDX files, a .npz file, or the word sample."
-MECHANISMS = "threshold,sensory,double_threshold,current,none"
-Data = Annotated[str | None, optional(DATA_HELP, "download MNIST")]
 Seeds = Annotated[int, typer.Option(help="How many seeds for each setting, from 0 on.")]
 LabelImages = Annotated[int | None, typer.Option(help="Training images to label on.")]
-TestImages = Annotated[int | None, typer.Option(help="Score only the first so many.")]
 
 
 @runs_jobs
 def sweep_command(
     workers: "Workers",
     data: Data = None,
-    recipe: Annotated[str, text("Any of tuned, diehl2015 and jeon2022.")] = "tuned",
+    recipe: Annotated[str, text(f"Any of {RECIPES}.")] = "tuned",
     adaptation: Annotated[str, text(f"Any of {MECHANISMS}.")] = "sensory",
     neurons: Annotated[str, text("As in 100,400.")] = "400",
+    neuron: Annotated[str | None, text("Models, as in lif,adex.  [default: the recipe's]")] = None,
+    rule: Annotated[str | None, text(f"Any of {RULES}.  [default: the recipe's]")] = None,
     images: Annotated[str | None, text("As in 10000,60000.  [default: one pass]")] = None,
     set_points: Annotated[str | None, text("Spikes an image.  [default: the recipe's]")] = None,
     vary: Annotated[
@@ -46,6 +53,7 @@ def sweep_command(
     label_images: LabelImages = None,
     test_images: TestImages = None,
     validation: Validation = False,
+    control: Control = False,
 ) -> "Result":
     """Train and score every combination of some settings.
 
@@ -60,11 +68,14 @@ def sweep_command(
         neurons=listed(neurons, "--neurons", int),
         images=listed(images, "--images", int) if images else None,
         set_point=listed(set_points, "--set-points", float) if set_points else None,
-        vary=parse_assignments(assignments) | varied_values(vary),
+        vary=parse_assignments(assignments, WORDED_SETTINGS) | varied_values(vary, WORDED_SETTINGS),
+        neuron=[chosen_model(name) for name in listed(neuron, "--neuron")] if neuron else None,
+        rule=listed(rule, "--rule") if rule else None,
         seeds=seeds,
         label_images=label_images,
         test_images=test_images,
         validation=validation,
+        control=control,
         workers=workers,
     )
 
@@ -73,7 +84,7 @@ def sweep_command(
 def compare_command(
     workers: "Workers",
     data: Data = None,
-    recipe: Annotated[str, text("tuned, diehl2015 or jeon2022.")] = "tuned",
+    recipe: Annotated[str, text("tuned, diehl2015, jeon2022 or querlioz2013.")] = "tuned",
     adaptation: Annotated[str, text("The mechanisms.")] = MECHANISMS,
     neurons: Annotated[int, typer.Option(help="Excitatory neurons.")] = 100,
     images: Annotated[int | None, typer.Option(help="To learn from.  [default: one pass]")] = None,
@@ -82,6 +93,7 @@ def compare_command(
     label_images: LabelImages = 10_000,
     test_images: TestImages = None,
     validation: Validation = False,
+    control: Control = False,
 ) -> "Result":
     """Weigh accuracy against spikes and operations, for each mechanism.
 
@@ -98,6 +110,7 @@ def compare_command(
         set_point=sorted(listed(set_points, "--set-points", float)),
         seeds=seeds,
         validation=validation,
+        control=control,
         workers=workers,
         **sizes,
     )
