@@ -215,6 +215,40 @@ def test_a_users_strings(sample, change):
     assert_same(recipe, *stimulus(recipe, sample, showings=5))
 
 
+EXPERIMENTS = {
+    "a head start": ("tuned", {}, {"start": "uniform"}),
+    "delays": ("diehl2015", {}, {"input_delay": 10 * ms}),
+    "delays, with traces that add up": ("tuned", {"rule": "power-law"}, {"input_delay": 3 * ms}),
+    "neurons that differ": (
+        "diehl2015",
+        {},
+        {"spread": {"E_L": 2 * mV, "t_ref": 0.3, "delta_theta": 0.5}, "dead_neurons": 0.2},
+    ),
+    "synapses that differ": (
+        "diehl2015",
+        {"rule": "pair"},
+        {"spread": {"depression": 0.5, "w_max": 0.3}, "dead_synapses": 0.2, "input_delay": 2 * ms},
+    ),
+    "winners that differ": ("jeon2022", {}, {"spread": {"mu": 0.1}, "dead_synapses": 0.2}),
+    "memristors": ("querlioz2013", {}, {"spread": dict.fromkeys(["alpha_plus", "w_max"], 0.5)}),
+    "adex": ("tuned", {"neuron": "adex"}, {}),
+    "glif3, from random weights": ("tuned", {"neuron": "glif3"}, {"start": "uniform"}),
+    "dexat": ("tuned", {"neuron": "dexat"}, {}),
+    "a map in discrete time": ("tuned", {"neuron": "lsnn"}, {}),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_other_neurons_rules_and_devices(sample, experiment):
+    name, parts, changes = EXPERIMENTS[experiment]
+    recipe = get_recipe(name, "threshold", 90, **parts).replace(**changes)
+    spikes, weights = stimulus(recipe, sample, showings=4)
+    learned = assert_same(recipe, spikes, weights, precisions=["float64"]).weights
+    assert np.mean(~learned.any(axis=0)) == 0
+    assert np.mean(learned == 0) >= recipe.dead_synapses
+
+
 @pytest.mark.slow
 @settings(max_examples=6, phases=[Phase.generate])  # shrinking would take minutes
 @given(st.integers(1, 170), st.floats(0, 30), st.integers(0, 60), st.integers(0, 1000))

@@ -1,5 +1,7 @@
 """A digit in a picture file, made to look like one of MNIST's."""
 
+import math
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,9 @@ _FULL_INK_QUANTILE = 0.7
 # As shares of full ink: what counts as a stroke, what as paper, and what the crop must hold.
 _STROKE_INK, _PAPER_INK, _CROPPED_INK = 0.4, 0.1, 0.2
 _SPECK = 0.08  # of the largest stroke's area
+_EXTREME, _CLEAR_CONTRAST = 0.05, 64  # a quantile, and grey levels
+_RIMS = (0, 0.01, 0.03, 0.06)  # shares of a side that may be left around a cropped digit
+_BOLD, _THINNED_SIDE = 1.4, 80  # times MNIST's stroke, and the least pixels to thin one in
 _NEIGHBOURS = np.ones((3, 3))
 
 
@@ -42,6 +47,33 @@ def _grey_levels(path: Path) -> np.ndarray:
     paper = np.median(colours[opacity[..., 0] >= _HALF_OPAQUE], axis=0)
     colours = colours + (paper - colours) * (1 - opacity / WHITE)
     return np.asarray(colours[..., np.abs(colours - paper).sum(axis=(0, 1)).argmax()])
+
+
+def _with_margin(grey: np.ndarray) -> np.ndarray:
+    """A digit that is cropped to its ink gets paper around it, without which that is not found.
+
+    Such a digit is one piece that reaches all four sides, and cuts the paper along them apart.
+    """
+    darkest, lightest = np.quantile(grey, [_EXTREME, 1 - _EXTREME])
+    if lightest - darkest < _CLEAR_CONTRAST:
+        return grey
+    is_dark = grey < (darkest + lightest) / 2
+    rims = sorted({round(share * min(grey.shape)) for share in _RIMS})
+    for rim, is_ink in product(rims, (is_dark, ~is_dark)):
+        if _fills_its_frame(is_ink[rim : len(grey) - rim, rim : grey.shape[1] - rim]):
+            return np.pad(grey, max(grey.shape) // 2, constant_values=np.median(grey[~is_ink]))
+    return grey
+
+
+def _fills_its_frame(is_ink: np.ndarray) -> bool:
+    from scipy import ndimage
+
+    ink, paper = (ndimage.label(part, _NEIGHBOURS)[0] for part in (is_ink, ~is_ink))
+    sides = [np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]]
+    spanning = set.intersection(*(set(ink[side]) for side in sides)) - {0}
+    paper_at_edge = set().union(*(paper[side] for side in sides)) - {0}
+    inked_corners = np.count_nonzero(is_ink[np.ix_([0, -1], [0, -1])])
+    return bool(spanning) and len(paper_at_edge) > 1 and inked_corners <= 2
 
 
 def _above_paper(grey: np.ndarray) -> np.ndarray:
@@ -86,14 +118,21 @@ def _digit(ink: np.ndarray) -> np.ndarray:
     return np.asarray(strength[box])
 
 
-def _thickened(digit: np.ndarray) -> np.ndarray:
+def _with_usual_stroke(digit: np.ndarray) -> np.ndarray:
     from scipy import ndimage
 
     solid = np.pad(digit > 0.5, 1)
     outline = np.hypot(
         *np.gradient(ndimage.gaussian_filter(np.pad(solid.astype(float), 3), 0.5))
     ).sum()
-    missing = (_STROKE * max(digit.shape) - 2 * solid.sum() / outline) / 2
+    stroke, usual = 2 * solid.sum() / outline, _STROKE * max(digit.shape)
+    missing = (usual - stroke) / 2
+    if stroke > _BOLD * usual:
+        zoom = math.ceil(_THINNED_SIDE / max(digit.shape))
+        depth = ndimage.distance_transform_edt(np.pad(ndimage.zoom(digit, zoom, order=1) > 0.5, 1))
+        thinned = np.clip(depth + zoom * missing, 0, 1)
+        [box] = ndimage.find_objects((thinned > 0).astype(int))
+        return np.asarray(thinned[box])
     if missing < 1:
         return digit
     distance = ndimage.distance_transform_edt(~np.pad(solid, int(missing)))
@@ -103,8 +142,8 @@ def _thickened(digit: np.ndarray) -> np.ndarray:
 def read_digit(path: PathName, shape: tuple[int, ...] = (28, 28)) -> np.ndarray:
     """Read a picture of one digit, and make it look like one of MNIST's.
 
-    Uneven light and specks are removed, a thin pen is thickened, and the digit is scaled and
-    placed with its centre of mass in the middle.
+    Uneven light and specks are removed, a thin or bold stroke is evened out, and the digit is
+    scaled and placed with its centre of mass in the middle.
 
     Parameters
     ----------
@@ -141,13 +180,13 @@ def read_digit(path: PathName, shape: tuple[int, ...] = (28, 28)) -> np.ndarray:
     if len(shape) != 2:
         raise BrianModelsError("Pictures can be read only for a run on grey images.")
     grey = _grey_levels(user_path(path))
-    ink = _ink(grey)
+    ink = _ink(_with_margin(grey))
     grain = np.median(np.abs(np.diff(grey.ravel(), prepend=0)))
     faint = ink.max() < max(_LEAST_CONTRAST, _ABOVE_GRAIN * grain)
     digit = None if faint else _digit(ink)
     if digit is None or max(digit.shape) < _LEAST_SIDE:
         raise BrianModelsError(f"{path} is blank, or too faint or small to hold a digit.")
-    digit = _thickened(digit)
+    digit = _with_usual_stroke(digit)
     scale = min(_BOX * side / own for side, own in zip(shape, digit.shape, strict=True))
     height, width = (max(round(scale * side), 1) for side in digit.shape)
     method = Image.Resampling.LANCZOS if scale < 1 else Image.Resampling.BICUBIC

@@ -35,8 +35,8 @@ class ConvolutionalRecipe(Parts):
         The neuron. It needs the variables `v` and `g_e`, to which spikes add their weights just
         before it takes its step.
     adaptation : Adaptation
-        The maps' homeostasis. A map's neurons share its learned variables, which follow their
-        equations through every training image, and take `on_spike` when the map learns.
+        The maps' homeostasis. A map's neurons share its learned variables. At each win, those of
+        all maps follow their equations for `steps` steps, and the winner's take `on_spike`.
     rule : STDPRule
         How a winner's window learns. Its traces start each image at zero.
     start : "uniform" or array_like, default "uniform"

@@ -141,7 +141,7 @@ def _convolutional(maps: int, adaptation: str) -> ConvolutionalRecipe:
             f"adaptation of {CONVOLUTIONAL}", adaptation, ["threshold", "sensory", "none"]
         )
     pace = Pace(drop=2e-3, rise=0.02 * mV, settled_theta=INTEGRATOR.parameters["theta"])
-    between_wins = max(maps / recipe.winners, 1) * recipe.steps * recipe.dt
+    between_wins = maps * recipe.steps * recipe.dt
     return recipe.replace(adaptation=settling(adaptation, pace, between_wins))
 
 

@@ -69,6 +69,27 @@ def test_two_data_sets_are_not_guessed_between(tmp_path, bars):
         load_dataset(tmp_path)
 
 
+def test_one_of_several_sets_is_chosen_by_its_prefix_or_its_file(tmp_path, bars):
+    write_idx(tmp_path, bars, "emnist-digits-{}".format)
+    write_idx(tmp_path, {n: a[::-1] for n, a in bars.items()}, "emnist-letters-{}".format)
+    with pytest.raises(BrianModelsError, match="Name one of the files"):
+        load_dataset(tmp_path)
+    for name in ("emnist-digits", f"emnist-digits-{STANDARD['y_test']}"):
+        assert_holds(load_dataset(load_dataset(tmp_path / name).source), bars)
+
+
+@pytest.mark.parametrize("inverted", [("train", "test"), ("test",)])
+def test_dark_on_light_is_read_as_light_on_dark(tmp_path, small, inverted):
+    arrays = {}
+    for split in ("train", "test"):
+        images = getattr(small, split)
+        arrays |= {f"x_{split}": images.pixels, f"y_{split}": images.labels}
+    np.savez(tmp_path / "data.npz", **arrays | {f"x_{s}": 255 - arrays[f"x_{s}"] for s in inverted})
+    with pytest.warns(RuntimeWarning, match="were inverted"):
+        assert_holds(load_dataset(tmp_path / "data.npz"), arrays)
+    assert load_dataset(tmp_path / "data.npz", remove_background=False).test.pixels.mean() > 200
+
+
 def test_a_missing_file_is_not_taken_from_another_data_set(tmp_path, bars):
     write_idx(tmp_path, bars)
     write_idx(tmp_path, bars, "FashionMNIST/raw/{}".format)

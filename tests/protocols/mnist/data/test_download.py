@@ -1,9 +1,13 @@
 import gzip
+import hashlib
+import struct
 
+import numpy as np
 import pytest
 
 from brianmodels import BrianModelsError
 from protocols.mnist import load_dataset
+from protocols.mnist.data import download
 from protocols.mnist.data.download import CHECKSUMS
 
 
@@ -33,3 +37,18 @@ def test_offline_the_other_two_ways_are_named(server):
     server.http.server_close()
     with pytest.raises(BrianModelsError, match=r'`data=DIR`.*`data="sample"`'):
         load_dataset()
+
+
+def test_fashion_mnist_by_name(server, tmp_path, monkeypatch, bars):
+    files = {
+        name: struct.pack(f">4B{a.ndim}I", 0, 0, 8, a.ndim, *a.shape) + a.astype("u1").tobytes()
+        for name, a in zip(download.FASHION_CHECKSUMS, bars.values(), strict=True)
+    }
+    checksums = {name: hashlib.md5(content).hexdigest() for name, content in files.items()}
+    monkeypatch.setattr(download, "FASHION_CHECKSUMS", checksums)
+    monkeypatch.setenv("BRIANMODELS_FASHION_MNIST_URL", server.url)
+    server.files |= {f"/{name}": gzip.compress(content) for name, content in files.items()}
+    data = load_dataset("Fashion-MNIST")
+    assert np.array_equal(data.test.pixels, bars["x_test"])
+    assert load_dataset(data.source).fingerprint() == data.fingerprint()
+    assert len(server.requests) == 4

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 from brianmodels import BrianModelsError
 from protocols.mnist import get_recipe, load_run, read_digit, train
@@ -56,6 +57,18 @@ def test_a_picture_is_read_as_the_digit_it_was_made_from(folder, sample, tmp_pat
         for a, b in zip(read, sample.test.pixels, strict=False)
     ]
     assert np.median(likeness) > 0.9
+
+
+@pytest.mark.parametrize(("zoom", "growth"), [(1, 2), (8, 17), (8, 25)])
+def test_a_bold_digit_cropped_to_its_ink(sample, tmp_path, zoom, growth):
+    likeness = []
+    for digit in sample.test.pixels[:30]:
+        large = np.asarray(Image.fromarray(digit).resize((28 * zoom,) * 2, Image.BICUBIC))
+        bold = ndimage.grey_dilation(large, (growth, growth))
+        [ink] = ndimage.find_objects((bold > 60).astype(int))
+        Image.fromarray(255 - bold[ink]).save(tmp_path / "bold.png")
+        likeness.append(np.corrcoef(read_digit(tmp_path / "bold.png").ravel(), digit.ravel())[0, 1])
+    assert np.quantile(likeness, 0.1) > 0.7
 
 
 def test_the_command_reads_a_thin_pen(cli, folder, tmp_path):

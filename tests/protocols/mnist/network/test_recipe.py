@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from brian2 import ms, mV
+from brian2 import Hz, Mohm, ms, mV
 
-from brianmodels import Adaptation, BrianModelsError, UnsupportedError, get_model
+from brianmodels import Adaptation, BrianModelsError, Model, UnsupportedError, get_model
 from protocols.mnist import STDPRule, get_recipe, replay
 
 RECIPE = get_recipe("diehl2015", "threshold", 4).with_parameters(presentation=5 * ms, rest=0 * ms)
@@ -25,8 +25,20 @@ def test_with_parameters_finds_each_owner():
         (lambda: RECIPE.with_parameters(w_inhbit=1), "Did you mean 'w_inhibit'"),
         (lambda: RECIPE.with_parameters(max_showings=10**6), "max_showings"),
         (lambda: RECIPE.with_parameters(dt=0.5), "needs a unit"),
-        (lambda: RECIPE.with_parameters(tau_m=[1, 2, 3, 4] * ms), "per-neuron"),
-        (lambda: RECIPE.replace(neuron=get_model("lif")), "needs a variable g_e"),
+        (lambda: RECIPE.with_parameters(tau_m=[1, 2, 3] * ms), "values for 3 neurons, not 4"),
+        (lambda: RECIPE.with_parameters(start="zeros"), "start for the weights"),
+        (lambda: RECIPE.replace(start=np.ones((4, 9))), r"shaped \(inputs, 4\)"),
+        (lambda: RECIPE.replace(start=np.full((9, 4), np.nan)), "NaN"),
+        (lambda: RECIPE.replace(spread={"tau": 0.1}), "Did you mean"),
+        (lambda: RECIPE.replace(spread={"tau_m": 1 * mV}), "spread of tau_m"),
+        (lambda: RECIPE.replace(spread={"w_inhibit": 0.1}), "whole network's"),
+        (lambda: RECIPE.replace(spread={"E_e": 0.1}), "is zero"),
+        (lambda: RECIPE.with_parameters(dead_neurons=1), "under 1"),
+        (lambda: RECIPE.with_parameters(input_delay=10 * ms), "rest must be as long"),
+        (lambda: get_recipe(rule="hebb"), "rule"),
+        (lambda: get_recipe("convolutional", set_point=5), "no set point"),
+        (lambda: get_recipe("convolutional").with_parameters(window=4), "odd"),
+        (lambda: RECIPE.replace(neuron=Model("half", "g_i : 1")), "needs a variable g_e"),
         (lambda: RECIPE.replace(rule="w += 1"), "STDPRule"),
         (lambda: RECIPE.replace(adaptation=Adaptation("a", "theta : amp")), "redefines"),
         (lambda: RECIPE.replace(rule=STDPRule("r", "v : 1")), "both use the name v"),
@@ -45,6 +57,27 @@ def test_with_parameters_finds_each_owner():
 def test_mistakes_are_named(make, cause):
     with pytest.raises(BrianModelsError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("tuned", {"max_rate": 20 * Hz}),
+        ("tuned", {"head_start": 2}),
+        ("tuned", {"R": 1 * Mohm}),
+        ("diehl2015", {"volleys": 3}),
+        ("querlioz2013", {"retry_gain": 1}),
+    ],
+)
+def test_a_value_that_can_have_no_effect_is_named(name, values):
+    with pytest.warns(RuntimeWarning, match=f"{min(values)} has no effect in {name}"):
+        get_recipe(name).with_parameters(**values)
+
+
+def test_a_value_that_another_brings_into_use_draws_no_warning(recwarn):
+    get_recipe().with_parameters(max_rate=20 * Hz, rate_norm=0 * Hz, tau_e=2 * ms, E_i=-90 * mV)
+    get_recipe().with_parameters(head_start=2, start="uniform", tau_sensitivity=1e7 * ms)
+    assert not recwarn
 
 
 def test_a_neuron_may_have_fast_adaptation_of_its_own():

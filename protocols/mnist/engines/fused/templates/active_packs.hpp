@@ -12,8 +12,9 @@ class ActivePacks {
         r_(call.rule_constants),
         traces_(call),
         arrived_(call),
-        column_((call.inputs + LANES - 1) / LANES),
-        own_columns_(OWN_VALUES * column_.size()) {}
+        column_packs_((call.inputs + LANES - 1) / LANES),
+        changed_(column_packs_),
+        own_columns_(OWN_VALUES * column_packs_) {}
 
   void admit(int neuron, const QuietTiles& quiet) {
     while (first_free_ < members_.size() && members_[first_free_] >= 0) ++first_free_;
@@ -25,11 +26,9 @@ class ActivePacks {
     for (int k = 0; k < Excitatory::VARIABLES; ++k) cells.e[k][lane] = quiet.get(neuron, k);
     for (int k = 0; k < Inhibitory::VARIABLES; ++k) cells.i[k][lane] = call_.inhibitory[k * call_.neurons + neuron];
     for (int k = 0; k < Rule::POST_TRACES; ++k) cells.post[k][lane] = call_.post[k * call_.neurons + neuron];
-    real* const own = weights_of(slot);
-    const real* const column = quiet.column(neuron);
-    // Asking for every line first lets many more cache misses overlap.
-    for (int64_t input = 0; input < call_.inputs; ++input) __builtin_prefetch(column + input * TILE_WIDTH, 0, 2);
-    for (int64_t input = 0; input < call_.inputs; ++input) own[input * LANES] = column[input * TILE_WIDTH];
+    quiet.copy_weights(neuron, (real*)column_of(slot));
+    scatter((const real*)column_of(slot), slot);
+    has_column_[slot] = true;
     for (int k = 0; k < OWN_VALUES; ++k) {
       const real* const values = quiet.own_column(neuron, k);
       for (int64_t input = 0; input < call_.inputs; ++input) own_values(slot / LANES, input)[k][lane] = values[input * TILE_WIDTH];
@@ -64,7 +63,8 @@ class ActivePacks {
     };
     for (size_t n = saved_column_slots_.size(); n--;) {
       restore_rows_from(saved_column_slots_[n].rows_before);
-      scatter((const real*)&saved_columns_[n * column_.size()], saved_column_slots_[n].slot);
+      gathered(saved_column_slots_[n].slot, window.input);
+      write_changes(saved_column_slots_[n].slot, &saved_columns_[n * column_packs_]);
     }
     restore_rows_from(0);
     if (DELAYED && Rule::ON_PRE_CHANGES_WEIGHT) weights_.swap(saved_weights_);
@@ -80,6 +80,12 @@ class ActivePacks {
   real* weights_of(int slot) { return (real*)&weights_[slot / LANES * call_.inputs] + slot % LANES; }
 
   pack* own_values(size_t p, int64_t input) { return own_values_.data() + (p * call_.inputs + input) * OWN_VALUES; }
+
+  void start_showing() {
+    spikes.clear();
+    inhibitory_count = 0;
+    std::fill(has_column_.begin(), has_column_.end(), false);
+  }
 
   void normalise() {
     if (call_.weight_norm == 0) return;
@@ -244,26 +250,27 @@ class ActivePacks {
   void learn_from_spike(int slot, int step, const Window& window) {
     for (int k = 0; k < OWN_VALUES; ++k)
       for (int64_t input = 0; input < call_.inputs; ++input)
-        own_columns_[k * column_.size() + input / LANES][input % LANES] = own_values(slot / LANES, input)[k][slot % LANES];
+        own_columns_[k * column_packs_ + input / LANES][input % LANES] = own_values(slot / LANES, input)[k][slot % LANES];
     traces_.take_spikes_before(DELAYED ? std::max<int>(step + 1 - call_.delay_steps, 0) : step + 1, *window.input, r_);
     if constexpr (DELAYED) {
       arrived_ = traces_;
-      arrived_.take_arrived(step, (const real*)&own_columns_[DELAY * column_.size()], *window.input, r_);
+      arrived_.take_arrived(step, (const real*)&own_columns_[DELAY * column_packs_], *window.input, r_);
     }
-    const real* const column = gathered(slot);
+    const pack* const column = gathered(slot, window.input);
     const auto& starts = window.input->starts;
     saved_column_slots_.push_back({slot, size_t(starts[step + 1] - starts[window.begin])});
-    saved_columns_.insert(saved_columns_.end(), column_.begin(), column_.end());
+    saved_columns_.insert(saved_columns_.end(), column, column + column_packs_);
     pack pre[PRE_SLOTS], post[POST_SLOTS], own[OWN_SLOTS] = {};
     for (int k = 0; k < Rule::POST_TRACES; ++k) post[k] = broadcast(cells_[slot / LANES].post[k][slot % LANES]);
-    for (size_t index = 0; index < column_.size(); ++index) {
-      UNROLLED for (int k = 0; k < OWN_VALUES; ++k) own[k] = own_columns_[k * column_.size() + index];
+    for (int index = 0; index < column_packs_; ++index) {
+      UNROLLED for (int k = 0; k < OWN_VALUES; ++k) own[k] = own_columns_[k * column_packs_ + index];
       if (DELAYED) arrived_.read_pack(index, real(step) - own[DELAY], pre, r_);
       else traces_.read_pack(index, broadcast(step), pre, r_);
       const pack inputs = streams([&](int lane) { return int(index) * LANES + lane; });
-      Rule::weight_on_post(column_[index], own, pre, post, r_, inputs, window.noise.at(Noise::ON_POST, step, members_[slot]));
+      changed_[index] = column[index];
+      Rule::weight_on_post(changed_[index], own, pre, post, r_, inputs, window.noise.at(Noise::ON_POST, step, members_[slot]));
     }
-    scatter(column, slot);
+    write_changes(slot, changed_.data());
   }
 
   mask settled_in(size_t p) {
@@ -303,7 +310,7 @@ class ActivePacks {
     for (int k = 0; k < Excitatory::VARIABLES; ++k) call_.excitatory[k * call_.neurons + neuron] = cells.e[k][lane];
     for (int k = 0; k < Inhibitory::VARIABLES; ++k) call_.inhibitory[k * call_.neurons + neuron] = cells.i[k][lane];
     for (int k = 0; k < Rule::POST_TRACES; ++k) call_.post[k * call_.neurons + neuron] = cells.post[k][lane];
-    quiet.return_weights(neuron, gathered(slot));
+    quiet.return_weights(neuron, (const real*)gathered(slot));
   }
 
   void vacate(size_t slot) {
@@ -316,16 +323,45 @@ class ActivePacks {
     cells_.resize(packs);
     members_.resize(packs * LANES, -1);
     weights_.resize(packs * call_.inputs);
+    columns_.resize(members_.size() * column_packs_);
+    has_column_.resize(members_.size());
     own_values_.resize(weights_.size() * OWN_VALUES);
     first_free_ = std::min(first_free_, members_.size());
   }
 
-  // A neuron's weights side by side, in `column_`.
-  const real* gathered(int slot) {
-    real* const column = (real*)column_.data();
+  pack* column_of(int slot) { return &columns_[size_t(slot) * column_packs_]; }
+
+  // A neuron's weights side by side. Within a showing, its rows and its column can differ only at
+  // inputs that have fired, so given those, a column that was gathered before needs no others.
+  const pack* gathered(int slot, const InputSpikes* spikes = nullptr) {
+    real* const column = (real*)column_of(slot);
     const real* const own = weights_of(slot);
-    UNROLLED for (int64_t input = 0; input < call_.inputs; ++input) column[input] = own[input * LANES];
-    return column;
+    if (!spikes || !has_column_[slot]) {
+      UNROLLED for (int64_t input = 0; input < call_.inputs; ++input) column[input] = own[input * LANES];
+    } else if (Rule::ON_PRE_CHANGES_WEIGHT) {
+      for (const int input : spikes->senders) column[input] = own[input * LANES];
+    }
+    has_column_[slot] = true;
+    return column_of(slot);
+  }
+
+  // Gives a neuron new weights. Its column must be up to date, to tell which rows they change.
+  void write_changes(int slot, const pack* weights) {
+    constexpr int PACKS_IN_WORD = 64 / LANES;
+    pack* const column = column_of(slot);
+    real* const own = weights_of(slot);
+    for (int first = 0; first < column_packs_; first += PACKS_IN_WORD) {
+      uint64_t changes = 0;
+      for (int index = first; index < std::min(first + PACKS_IN_WORD, column_packs_); ++index) {
+        changes |= bits_of(column[index] != weights[index]) << (index - first) * LANES;
+        column[index] = weights[index];
+      }
+      if (const int64_t left = call_.inputs - first * LANES; left < 64) changes &= (uint64_t(1) << left) - 1;
+      for (; changes; changes &= changes - 1) {
+        const int input = first * LANES + __builtin_ctzll(changes);
+        own[input * LANES] = ((const real*)weights)[input];
+      }
+    }
   }
 
   void scatter(const real* column, int slot) {
@@ -351,5 +387,8 @@ class ActivePacks {
   std::vector<pack> saved_rows_, saved_columns_, saved_weights_;
   std::vector<SavedColumn> saved_column_slots_;
 
-  std::vector<pack> column_, own_columns_;
+  const int column_packs_;
+  std::vector<pack> changed_, own_columns_;
+  std::vector<pack> columns_;  // [slot][inputs in a pack]
+  std::vector<uint8_t> has_column_;  // [slot]
 };

@@ -160,11 +160,14 @@ class Layer {
       if (int64_t(winners.size()) == call_.winners) break;
     }
     for (const Spike& winner : winners) change_weights(winner, noise);
+    for (const Spike& winner : winners) adapt(winner.map, {subkey(noise.key, winner.map)});
+  }
+
+  // The maps' time passes with the wins, so their balance does not depend on how many an image has.
+  void adapt(int winner, Noise noise) {
     for (int p = 0; p * LANES < call_.neurons; ++p) {
       pack* const x = &maps_[p * Map::VARIABLES];
-      mask won = {};
-      for (const Spike& winner : winners)
-        if (winner.map / LANES == p) won[winner.map % LANES] = -1;
+      const mask won = streams([&](int lane) { return p * LANES + lane; }) == real(winner);
       for (int step = 0; step < call_.steps; ++step) Map::advance(x, m_, broadcast(step), noise.at(Noise::INHIBITORY, step));
       Map::reset(x, m_, broadcast(call_.steps - 1), won, noise.at(Noise::INHIBITORY, call_.steps));
       Map::carry(x, m_, broadcast(call_.steps));

@@ -41,6 +41,7 @@ class InputSpikes {
  public:
   std::vector<int32_t> starts, inputs, steps;
 
+  std::vector<int32_t> senders;  // each input that fires, and perhaps some that do not
   real strength = 1;  // of every spike
 
   explicit InputSpikes(const Call& call) : call_(call) {}
@@ -50,6 +51,13 @@ class InputSpikes {
     const double gain = call_.gains[image] * (1 + retry * call_.retry_gain);
     const uint64_t seed = mixed(call_.seeds[image]) + retry;
     starts.assign(call_.period_steps + 2, 0);
+    senders.resize(call_.inputs);
+    size_t lit = 0;
+    for (int input = 0; input < call_.inputs; ++input) {
+      senders[lit] = input;
+      lit += pixels[input] || call_.recorded_starts;
+    }
+    senders.resize(lit);
     if (call_.recorded_starts) sort(copy_recorded(image, gain));
     else if (call_.coding == PERIODIC) sort(draw_periodic(pixels, gain, seed));
     else if (call_.coding == LATENCY) sort(draw_volleys(pixels, gain, seed));
@@ -64,6 +72,8 @@ class InputSpikes {
   INLINE pack scaled(pack weights) const { return SCALED_INPUT ? weights * strength : weights; }
 
   void take(const uint8_t* raster) {
+    senders.resize(call_.inputs);
+    std::iota(senders.begin(), senders.end(), 0);
     starts.assign(1, 0);
     inputs.clear();
     steps.clear();
@@ -85,11 +95,12 @@ class InputSpikes {
     const int length = call_.presentation_steps;
     Exponentials exponentials(seed);
     int used = Exponentials::BATCH;
-    float mean_gaps[256] = {};
+    if (gain != gain_of_gaps_) std::fill(std::begin(mean_gaps_), std::end(mean_gaps_), 0);
+    gain_of_gaps_ = gain;
+    int32_t* const counts = starts.data() + 2;
     size_t count = 0;
-    for (int input = 0; input < call_.inputs; ++input) {
-      if (!pixels[input]) continue;
-      float& mean_gap = mean_gaps[pixels[input]];
+    for (const int input : senders) {
+      float& mean_gap = mean_gaps_[pixels[input]];
       if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * call_.dt), 1.f));
       Arrival* const spikes = room_for(count + length);
       const float scale = mean_gap, beyond = length;
@@ -99,7 +110,7 @@ class InputSpikes {
         step += int(gap < beyond ? gap : beyond);
         if (step >= length) break;
         spikes[count++] = {step, input};
-        ++starts[step + 2];
+        ++counts[step];
       }
     }
     return count;
@@ -107,8 +118,8 @@ class InputSpikes {
 
   size_t draw_periodic(const uint8_t* pixels, double gain, uint64_t seed) {
     size_t count = 0;
-    for (int input = 0; input < call_.inputs; ++input) {
-      if (!pixels[input] || gain == 0) continue;
+    if (gain == 0) return count;
+    for (const int input : senders) {
       const double gap = std::max(1 / (pixels[input] * gain * call_.dt), 1.0);
       const double phase = (subkey(seed, input) >> 11) * 0x1p-53;
       for (double step = phase * gap; step < call_.presentation_steps; step += gap) add(count, int(step), input);
@@ -121,8 +132,8 @@ class InputSpikes {
   size_t draw_volleys(const uint8_t* pixels, double gain, uint64_t seed) {
     const int brightest = *std::max_element(pixels, pixels + call_.inputs);
     std::vector<std::tuple<int, uint64_t, int>> order;
-    for (int input = 0; input < call_.inputs; ++input)
-      if (pixels[input] && pixels[input] * DIMMEST_IN_VOLLEY >= brightest)
+    for (const int input : senders)
+      if (pixels[input] * DIMMEST_IN_VOLLEY >= brightest)
         order.emplace_back(-pixels[input], subkey(seed, input), input);
     std::sort(order.begin(), order.end());
     const size_t total = order.size() * call_.volleys;
@@ -166,4 +177,6 @@ class InputSpikes {
 
   const Call& call_;
   std::vector<Arrival> unsorted_;
+  float mean_gaps_[256] = {};  // [grey level], in steps, or 0 until it is needed
+  double gain_of_gaps_ = 0;
 };

@@ -85,8 +85,7 @@ class Network {
   }
 
   void run_showing(Noise noise) {
-    active_.spikes.clear();
-    active_.inhibitory_count = 0;
+    active_.start_showing();
     if constexpr (LEARNING) {
       active_.normalise();
       active_.release_settled(quiet_);

@@ -23,7 +23,8 @@ class QuietTiles {
         now_(count),
         next_(count),
         occupied_(count * TILE_WIDTH),
-        returned_(count) {
+        returned_(count),
+        columns_(LEARNING ? call.neurons : 0) {
     for (int neuron = 0; neuron < count * TILE_WIDTH; ++neuron) vacate(neuron);
   }
 
@@ -46,12 +47,18 @@ class QuietTiles {
     occupied_[neuron] = false;
   }
 
-  // The neuron's weight from input 0. The others follow, TILE_WIDTH apart.
-  real* column(int neuron) const {
-    return (real*)call_.weights + neuron / TILE_WIDTH * call_.inputs * TILE_WIDTH + neuron % TILE_WIDTH;
+  void copy_weights(int neuron, real* weights) const {
+    if (!columns_.empty() && !columns_[neuron].empty()) {
+      std::copy(columns_[neuron].begin(), columns_[neuron].end(), weights);
+      return;
+    }
+    const real* const own = column(neuron);
+    // Asking for every line first lets many more cache misses overlap.
+    for (int64_t input = 0; input < call_.inputs; ++input) __builtin_prefetch(own + input * TILE_WIDTH, 0, 2);
+    for (int64_t input = 0; input < call_.inputs; ++input) weights[input] = own[input * TILE_WIDTH];
   }
 
-  // The same for one of the synapses' own values.
+  // One of the own values of the neuron's synapse from input 0. The others follow, TILE_WIDTH apart.
   const real* own_column(int neuron, int value) const {
     const int64_t place = column(neuron) - (real*)call_.weights;
     return (const real*)call_.own_values + value * count * call_.inputs * TILE_WIDTH + place;
@@ -59,14 +66,16 @@ class QuietTiles {
 
   // Writing a column misses the cache at every weight, so it is left to the tile's own thread.
   void return_weights(int neuron, const real* weights) {
-    returned_[neuron / TILE_WIDTH].push_back({neuron, {weights, weights + call_.inputs}});
+    columns_[neuron].assign(weights, weights + call_.inputs);
+    returned_[neuron / TILE_WIDTH].push_back(neuron);
   }
 
   void write_returned_weights(int tile) {
     if (returned_[tile].empty()) return;
-    for (const Returned& returned : returned_[tile]) {
-      real* const own = column(returned.neuron);
-      for (int64_t input = 0; input < call_.inputs; ++input) own[input * TILE_WIDTH] = returned.weights[input];
+    for (const int neuron : returned_[tile]) {
+      real* const own = column(neuron);
+      const real* const weights = columns_[neuron].data();
+      UNROLLED for (int64_t input = 0; input < call_.inputs; ++input) own[input * TILE_WIDTH] = weights[input];
     }
     returned_[tile].clear();
   }
@@ -77,8 +86,10 @@ class QuietTiles {
     write_returned_weights(tile);
     window.end = horizon.load(std::memory_order_relaxed);
     pack first_step[TILE_PACKS];
-    if (!advance<false>(tile, window, first_step)) return;
-    advance<true>(tile, window, first_step);
+    // The next tile reads the same rows, and in a large layer they are far from the core.
+    const bool prefetch = tile + 1 < count && size_t(count) * call_.inputs * TILE_PACKS * sizeof(pack) > NEAR_CACHE_BYTES;
+    if (!(prefetch ? advance<false, true>(tile, window, first_step) : advance<false, false>(tile, window, first_step))) return;
+    advance<true, false>(tile, window, first_step);
     for (int place = 0; place < TILE_WIDTH; ++place) {
       const int step = first_step[place / LANES][place % LANES], neuron = tile * TILE_WIDTH + place;
       if (step >= window.end || !holds(neuron)) continue;
@@ -109,20 +120,25 @@ class QuietTiles {
 
  private:
   struct Tile { pack x[Excitatory::VARIABLES][TILE_PACKS]; };
-  struct Returned { int neuron; std::vector<real> weights; };
 
-  // Whether any neuron crosses its threshold. With LOCATE, also each one's first step over it.
-  template <bool LOCATE>
+  // The neuron's weight from input 0. The others follow, TILE_WIDTH apart.
+  real* column(int neuron) const {
+    return (real*)call_.weights + neuron / TILE_WIDTH * call_.inputs * TILE_WIDTH + neuron % TILE_WIDTH;
+  }
+
+  // Whether any neuron crosses its threshold. With LOCATE, it stops at the first that do, and
+  // gives them that step.
+  template <bool LOCATE, bool PREFETCH>
   __attribute__((noinline)) bool advance(int tile, const Window& window, pack* first_step) {
     pack x[TILE_PACKS][Excitatory::VARIABLES], crossed = {};
+    mask held[TILE_PACKS], found = {};
     UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
       UNROLLED for (int k = 0; k < Excitatory::VARIABLES; ++k) x[p][k] = now_[tile].x[k][p];
       if (LOCATE) first_step[p] = broadcast(window.end);
+      if (LOCATE) held[p] = x[p][Excitatory::G_E] == x[p][Excitatory::G_E];  // it is not VACANT
     }
     const int64_t tile_size = call_.inputs * TILE_PACKS;
     const pack* const weights = call_.weights + tile * tile_size;
-    // The next tile reads the same rows, and in a large layer they are far from the core.
-    const bool prefetch = tile + 1 < count && count * tile_size * sizeof(pack) > NEAR_CACHE_BYTES;
     const int32_t *const starts = window.input->starts.data(), *const inputs = window.input->inputs.data();
     const pack g_i_max = broadcast(call_.g_i_max);
     int spike = starts[window.begin];
@@ -131,10 +147,12 @@ class QuietTiles {
       UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
         const mask over = Excitatory::advance_quiet(x[p], c_, now, window.noise.at(Noise::EXCITATORY, step));
         crossed = select(over, broadcast(1), crossed);
-        if (LOCATE) first_step[p] = select(over & (now < first_step[p]), now, first_step[p]);
+        if (LOCATE) first_step[p] = select(over, now, first_step[p]);
+        if (LOCATE) found |= over & held[p];
       }
+      if (LOCATE && any(found)) return true;
       if (DELAYED) spike = window.input->first_on_its_way(step);
-      for (; spike < starts[step + 1]; ++spike) {
+      for (const int end = starts[step + 1]; spike < end; ++spike) {
         const pack* const row = weights + int64_t(inputs[spike]) * TILE_PACKS;
         UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
           pack arriving = window.input->scaled(row[p]);
@@ -144,7 +162,7 @@ class QuietTiles {
           }
           x[p][Excitatory::G_E] += arriving;
         }
-        if (prefetch) UNROLLED for (int p = 0; p < TILE_PACKS; ++p) __builtin_prefetch(row + tile_size + p, 0, 2);
+        if (PREFETCH) UNROLLED for (int p = 0; p < TILE_PACKS; ++p) __builtin_prefetch(row + tile_size + p, 0, 2);
       }
       if (__builtin_expect(window.inhibition[step] != 0, false))
         UNROLLED for (int p = 0; p < TILE_PACKS; ++p) {
@@ -162,5 +180,6 @@ class QuietTiles {
   const Constants<Excitatory::CONSTANTS> c_;
   std::vector<Tile> now_, next_;
   std::vector<uint8_t> occupied_;
-  std::vector<std::vector<Returned>> returned_;  // [tile]
+  std::vector<std::vector<int>> returned_;  // [tile], the neurons whose weights are still to write
+  std::vector<std::vector<real>> columns_;  // [neuron], weights as returned, which are quick to read
 };
