@@ -56,7 +56,7 @@ def _recompute(figure: Figure, experiment: Experiment, sources: Sources, workers
     # A job's key covers its arguments and its data, so each state of the code gets its own folder.
     kept = replace(workers, out=out / "jobs" / experiment.tables[0] / _code_key(), overwrite=True)
     command = f"brianmodels figures {figure.name} --recompute --data DIR"
-    if "fashion" in experiment.tables:
+    if any("fashion" in name for name in experiment.tables):
         command += " --fashion DIR"
     for name, rows in zip(experiment.tables, experiment.run(sources, kept), strict=True):
         save_table(out / "results", name, rows, command, experiment.seeds)

@@ -20,8 +20,8 @@ ORDER = {
     "protocols.tasks": "datasets trainer speech events store_recall commands",
     "allen_fits": "describing recordings glif fitting commands features_command pattern_command "
     "variability_command glif_commands",
-    "figures": "sources result_tables panels experiments registry drawings regeneration demo "
-    "reference gallery_page commands",
+    "figures": "sources result_tables panels scores experiments registry drawings regeneration "
+    "demo reference gallery_page commands",
 }
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

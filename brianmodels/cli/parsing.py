@@ -102,7 +102,7 @@ def parse_assignments(
     assignments: list[str] | None, words: Collection[str] = (), flag: str = "--set"
 ) -> dict[str, Any]:
     """The value that each --set NAME=VALUE gives to its name. The names in `words` take text."""
-    values = {}
+    values: dict[str, Any] = {}
     for assignment in assignments or []:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not (name and equals):

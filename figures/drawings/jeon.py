@@ -8,15 +8,16 @@ from brianmodels import Model
 from brianmodels.reporting.plotting import BLUE, GREY, SERIES, VERMILION, bare
 from brianmodels.reporting.table_operations import means_by, rows_where, table_of
 from brianmodels.reporting.tables import Table
-from figures.experiments.jeon import AUTHORS, FROM_SCRATCH, MECHANISMS, PICTURED
-from figures.experiments.networks import COMPARISON
+from figures.experiments.jeon import AUTHORS, FROM_SCRATCH, MECHANISMS, PICTURED, UNTRAINED
+from figures.experiments.networks import COMPARISON, COMPARISON_UNTRAINED
 from figures.panels import draw_response, legend_of, series_of, stacked, titled
 from figures.registry import Inputs, figure
+from figures.scores import with_untrained
 from protocols import spike_input
 from protocols.mnist import get_recipe
 from protocols.mnist.plots import sheet_of
 from protocols.mnist.studies.comparison import draw_curves
-from protocols.mnist.studies.grid import MEASURES
+from protocols.mnist.studies.grid import CONTROL, MEASURES
 from protocols.single_cell.common.response import Response
 
 _STYLES = dict(zip(MECHANISMS, SERIES, strict=False))
@@ -29,23 +30,25 @@ _WEIGHT_STEPS = 20  # the table holds weights in twentieths
 _DRIVE = 1.0  # in leak conductances, arriving at every step
 
 
-@figure("Jeon et al. 2022, Table 3", (11, 4), FROM_SCRATCH, AUTHORS)
+@figure("Jeon et al. 2022, Table 3", (11, 4), FROM_SCRATCH, AUTHORS, UNTRAINED)
 def jeon_table(canvas: Figure, inputs: Inputs) -> Table:
     """The paper's figures, its trained networks in our kernel, and our runs from scratch, with 95 %
-    intervals over five seeds. Their networks come with no count from training."""
+    intervals over five seeds. Their networks come with no count from training. The untrained
+    networks have the same random weights from which ours start."""
     ours = means_by(inputs.tables["jeon_scores"], ["adaptation"], _SCORES)
     origins = {
         "paper": table_of([dict(zip(_SCORES, _PAPER[name], strict=True)) for name in MECHANISMS]),
         "their\nnetworks": inputs.tables["jeon_authors"],
         "from\nscratch": ours,
+        "un-\ntrained": means_by(inputs.tables["jeon_untrained"], ["adaptation"], _SCORES[:1]),
     }
     rows = [
-        {"origin": origin.replace("\n", " "), "adaptation": name}
+        {"origin": origin.replace("-\n", "").replace("\n", " "), "adaptation": name}
         | {column: values[k] for column, values in table.items() if column != "adaptation"}
         for origin, table in origins.items()
         for k, name in enumerate(MECHANISMS)
     ]
-    table = table_of(rows)
+    table, places = table_of(rows), np.arange(len(origins))
     labels = ("Accuracy (%)", f"Testing\n{_SPIKES}", f"Training\n{_SPIKES}")
     for axes, score, label in zip(canvas.subplots(1, 3), _SCORES, labels, strict=True):
         scale = 100 if score == "accuracy" else 1
@@ -54,9 +57,9 @@ def jeon_table(canvas: Figure, inputs: Inputs) -> Table:
             errors = scale * np.nan_to_num(own[f"{score}_interval"])
             hatch = "//" if shift > 0 else ""
             look = {"color": colour, "label": name, "hatch": hatch, "ec": "white"}
-            bars = axes.bar(np.arange(3) + shift, scale * own[score], 0.4, yerr=errors, **look)
+            bars = axes.bar(places + shift, scale * own[score], 0.4, yerr=errors, **look)
             axes.bar_label(bars, fmt="%.1f", size=9)
-        bare(axes, ylabel=label).set_xticks(range(3), list(origins))
+        bare(axes, ylabel=label).set_xticks(places, list(origins))
     legend_of(canvas, axes)
     return table
 
@@ -151,13 +154,21 @@ def jeon_neuron(canvas: Figure, inputs: Inputs) -> Table:
     return stacked(in_ms, "time (ms), or as the panel says")
 
 
-@figure("Ours, after Jeon et al. 2022", (12, 8), COMPARISON)
+@figure("Ours, after Jeon et al. 2022", (12, 8), COMPARISON, COMPARISON_UNTRAINED)
 def comparison(canvas: Figure, inputs: Inputs) -> Table:
     """Accuracy against spikes and against synaptic operations for five mechanisms, at four set
     points each: 100 neurons, 60,000 images, and 95 % intervals over three seeds. The
     operations are far from zero, because the input's spikes make up nearly all of them."""
-    means = means_by(inputs.tables["comparison"], ["recipe", "adaptation", "set_point"], MEASURES)
-    for row, name in zip(canvas.subplots(2, 2, sharey="row"), ("jeon2022", "tuned"), strict=True):
-        draw_curves(row, rows_where(means, recipe=name))
-        row[0].set_title(name, loc="left")
+    settings = ["recipe", "adaptation", "set_point"]
+    runs = with_untrained(
+        inputs.tables["comparison"], inputs.tables["comparison_untrained"], settings
+    )
+    means = means_by(runs, settings, [*MEASURES, CONTROL])
+    starts = {"jeon2022": "random weights", "tuned": "images"}
+    for row, (name, start) in zip(canvas.subplots(2, 2, sharey="row"), starts.items(), strict=True):
+        own = rows_where(means, recipe=name)
+        draw_curves(row, own)
+        lowest, highest = 100 * own[CONTROL].min(), 100 * own[CONTROL].max()
+        title = f"{name}, from {start}: {lowest:.0f} to {highest:.0f} % untrained"
+        row[0].set_title(title, loc="left")
     return means

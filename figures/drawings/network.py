@@ -1,77 +1,118 @@
 """The MNIST network's accuracy and speed."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from brianmodels.reporting.plotting import BLUE, GREY, VERMILION, bare
-from brianmodels.reporting.table_operations import means_by, rows_where
+from brianmodels.reporting.plotting import BLUE, GREY, SERIES, VERMILION, bare
+from brianmodels.reporting.table_operations import means_by, rows_where, table_of
 from brianmodels.reporting.tables import Table
-from figures.experiments.networks import ABLATION, ACCURACY, FASHION
+from figures.experiments.learning import INPUT_DELAYS, LARGEST, RANDOM_WEIGHTS
+from figures.experiments.networks import ABLATION, ACCURACY, ACCURACY_UNTRAINED, FASHION
 from figures.experiments.speed import PEERS
+from figures.panels import legend_of
 from figures.registry import Inputs, figure
+from figures.scores import SCORES, by_size, draw_rows, draw_scores, with_untrained
 
 _PAPER = {100: 82.9, 400: 87.0, 1600: 91.9, 6400: 95.0}
-_MEASURES = ("accuracy", "weighted_accuracy", "test_spikes_per_image", "train_seconds")
+_MEASURES = (*SCORES, "train_seconds")
 _LEAST_RATIO = 5  # smaller ratios of times are not written beside their bars
+_RECIPES = {
+    "tuned": ("tuned, from images", BLUE, "o"),
+    "diehl2015": ("diehl2015, from random weights", VERMILION, "s"),
+}
 
 
-def _by_size(axes: Axes, runs: Table) -> Table:
+def _both_recipes(axes: Axes, runs: Table) -> Table:
     means = means_by(runs, ["recipe", "neurons", "images"], _MEASURES)
-    for name, colour, marker in [("tuned", BLUE, "o"), ("diehl2015", VERMILION, "s")]:
+    for name, (words, colour, marker) in _RECIPES.items():
         own = rows_where(means, recipe=name)
-        points = own["neurons"], 100 * own["accuracy"]
-        errors = 100 * own["accuracy_interval"]
-        axes.errorbar(*points, errors, color=colour, marker=marker, capsize=3, label=name)
-        side: dict[str, Any] = {
-            "xytext": (-16, 6) if name == "tuned" else (16, -11),
-            "textcoords": "offset points",
-        }
-        for size, score in zip(*points, strict=True):
-            axes.annotate(f"{score:.1f}", (size, score), ha="center", color=colour, size=9, **side)
-    sizes = sorted(set(means["neurons"]))
-    bare(axes, xscale="log", xlabel="Size (excitatory neurons)", ylabel="Test accuracy (%)")
-    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-    axes.minorticks_off()
-    axes.margins(0.1)
+        draw_scores(axes, own, own["neurons"], words, color=colour, marker=marker)
+    by_size(axes, means["neurons"])
     return means
 
 
-@figure("Diehl and Cook 2015, Fig. 2B", (7, 4.6), ACCURACY)
+@figure("Diehl and Cook 2015, Fig. 2B", (10, 4.6), ACCURACY, ACCURACY_UNTRAINED)
 def accuracy(canvas: Figure, inputs: Inputs) -> Table:
     """MNIST after 180,000 images without labels, with 95 % intervals over three seeds (one at 6,400
-    neurons). The paper trained its larger networks for longer."""
-    axes = canvas.subplots()
-    axes.plot(
-        list(_PAPER), list(_PAPER.values()), "^--", color=GREY, label="Diehl and Cook's paper"
-    )
-    means = _by_size(axes, inputs.tables["accuracy"])
-    axes.legend(frameon=False, loc="lower right")
+    neurons). `tuned` starts its weights as training images, which alone score highly in a large
+    network. The right panel enlarges the top of the left. The paper trained its larger networks
+    for longer."""
+    tables = inputs.tables
+    runs = with_untrained(tables["accuracy"], tables["accuracy_untrained"], ["recipe", "neurons"])
+    for axes in canvas.subplots(1, 2):
+        means = _both_recipes(axes, runs)
+        paper = list(_PAPER), list(_PAPER.values())
+        axes.plot(*paper, "^--", color=GREY, label="Diehl and Cook's paper")
+    axes.set_ylim(80, 97)
+    legend_of(canvas, axes)
     return {**means, "paper (%)": np.array([_PAPER[size] for size in means["neurons"]])}
 
 
-@figure("Ours", (5.5, 4.2), FASHION)
-def fashion(canvas: Figure, inputs: Inputs) -> Table:
-    """Fashion-MNIST after 60,000 images, with the constants that were chosen on MNIST."""
-    axes = canvas.subplots()
-    means = _by_size(axes, inputs.tables["fashion"])
-    axes.legend(frameon=False, loc="lower right")
+@figure("Ours", (10, 4.4), RANDOM_WEIGHTS)
+def random_weights(canvas: Figure, inputs: Inputs) -> Table:
+    """`tuned` from random weights after 180,000 images, with 95 % intervals over three seeds (one
+    at 6,400 neurons). Here the accuracy is what STDP earns. The right panel enlarges the top of
+    the left."""
+    means = means_by(inputs.tables["random_weights"], ["adaptation", "neurons"], _MEASURES)
+    for axes in canvas.subplots(1, 2):
+        for name, (colour, marker) in zip(("threshold", "sensory"), SERIES, strict=False):
+            own = rows_where(means, adaptation=name)
+            draw_scores(axes, own, own["neurons"], name, color=colour, marker=marker)
+        by_size(axes, means["neurons"])
+    axes.set_ylim(86, 97)
+    legend_of(canvas, axes)
     return means
 
 
-@figure("Ours", (8, 3.8), ABLATION)
+@figure("Ours, after Diehl and Cook 2015", (8, 2.8), LARGEST, ACCURACY, ACCURACY_UNTRAINED)
+def largest(canvas: Figure, inputs: Inputs) -> Table:
+    """`diehl2015` with 6,400 neurons and one seed. The authors' recovery constant makes so large a
+    layer fire far more than a small one. A set point of 16 spikes is what it gives 400 neurons."""
+    tables = inputs.tables
+    own = rows_where(tables["accuracy"], recipe="diehl2015", neurons=6400)
+    control = rows_where(tables["accuracy_untrained"], recipe="diehl2015", neurons=6400)
+    rows = [
+        {"variant": f"{name}, {table['images'][row]:,} images"}
+        | {score: table[score][row] for score in SCORES[:3]}
+        | {SCORES[3]: control["accuracy"][0]}  # the recovery constant acts only in training
+        for name, table in [("the authors' constant", own), ("set point 16", tables["largest"])]
+        for row in np.argsort(table["images"])
+    ]
+    axes = canvas.subplots()
+    means = draw_rows(axes, table_of(rows), "variant", "Test accuracy (%)")
+    axes.axvline(_PAPER[6400], color=GREY, ls="--", lw=1, label="the paper, 900,000 images")
+    legend_of(canvas, axes)
+    return means
+
+
+@figure("Ours, after Diehl and Cook 2015", (8, 2.2), INPUT_DELAYS)
+def input_delays(canvas: Figure, inputs: Inputs) -> Table:
+    """`diehl2015` with and without the authors' input delays: 400 neurons, 180,000 images, and 95 %
+    intervals over three seeds."""
+    runs, axes = inputs.tables["input_delays"], canvas.subplots()
+    names = [f"delays up to {d:g} ms" if d else "no delays" for d in runs["longest_delay_ms"]]
+    means = draw_rows(axes, {**runs, "variant": names}, "variant", "Test accuracy (%)")
+    legend_of(canvas, axes)
+    return means
+
+
+@figure("Ours", (7, 4.6), FASHION)
+def fashion(canvas: Figure, inputs: Inputs) -> Table:
+    """Fashion-MNIST after 60,000 images, with the constants that were chosen on MNIST."""
+    axes = canvas.subplots()
+    means = _both_recipes(axes, inputs.tables["fashion"])
+    legend_of(canvas, axes)
+    return means
+
+
+@figure("Ours", (9, 4.2), ABLATION)
 def ablation(canvas: Figure, inputs: Inputs) -> Table:
     """`tuned` with each of its changes undone in turn: 400 neurons, 50,000 images, scored on the
     other 10,000 training images, with 95 % intervals over three seeds."""
-    means = means_by(inputs.tables["ablation"], ["variant"], _MEASURES[:3])
-    axes, scores, places = canvas.subplots(), 100 * means["accuracy"], range(len(means["runs"]))
-    axes.errorbar(scores, places, xerr=100 * means["accuracy_interval"], fmt="o", c=BLUE, capsize=3)
-    axes.axvline(scores[0], color=GREY, ls=":", lw=1)
-    names = [f"{name}: {score:.1f}" for name, score in zip(means["variant"], scores, strict=True)]
-    axes.set_yticks(places, names)
-    bare(axes, xlabel="Validation accuracy (%)").invert_yaxis()
+    axes = canvas.subplots()
+    means = draw_rows(axes, inputs.tables["ablation"], "variant", "Validation accuracy (%)")
+    legend_of(canvas, axes)
     return means
 
 

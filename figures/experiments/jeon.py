@@ -11,10 +11,12 @@ from brianmodels.jobs.job import Job
 from brianmodels.jobs.workers import Workers
 from brianmodels.storage.records import from_json, to_json
 from figures.experiments.experiment import Experiment, Rows, joined_tables
+from figures.experiments.network_runs import rows_of
 from figures.sources import JEON_NETWORKS, Sources
 from protocols.mnist import Dataset, Images, Run, get_recipe, load_dataset, load_jeon_network, train
 from protocols.mnist.network.settings import STORED_CLASSES
 from protocols.mnist.stages.learning import Snapshot
+from protocols.mnist.studies.grid import Trial
 
 MECHANISMS: Final = ("threshold", "sensory")
 IMAGES, PICTURED, _EVERY = 180_000, (10_000, 60_000, 180_000), 5000
@@ -85,6 +87,16 @@ def _from_scratch(sources: Sources, workers: Workers) -> list[Rows]:
     return joined_tables(jobs, workers)
 
 
+def _untrained(sources: Sources, workers: Workers) -> list[Rows]:
+    options = {"images": 0, "label_images": 10_000}
+    trials = [
+        Trial({"adaptation": name}, get_recipe("jeon2022", name, 100), options | {"seed": seed})
+        for name in MECHANISMS
+        for seed in range(5)
+    ]
+    return [rows_of(trials, sources.mnist, workers)]
+
+
 def _authors(sources: Sources, workers: Workers) -> list[Rows]:
     runs = {name: load_jeon_network(sources.path(JEON_NETWORKS), name) for name in MECHANISMS}
     tenth = load_dataset(sources.mnist, workers.progress).test[::10]
@@ -94,4 +106,5 @@ def _authors(sources: Sources, workers: Workers) -> list[Rows]:
 FROM_SCRATCH = Experiment(
     ("jeon_scores", "jeon_history", "jeon_fields", "jeon_uniform"), _from_scratch, "0-4", 6
 )
+UNTRAINED = Experiment(("jeon_untrained",), _untrained, "0-4", 1)
 AUTHORS = Experiment(("jeon_authors",), _authors, "0", 1)

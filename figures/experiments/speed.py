@@ -8,8 +8,10 @@ from figures.experiments import peers
 from figures.experiments.experiment import Experiment, Rows
 from figures.experiments.timing import medians
 from figures.sources import Sources
-from protocols.mnist import Images, Recipe, STDPRule, get_recipe, load_dataset
+from protocols.mnist import Images, STDPRule, get_recipe, load_dataset
 from protocols.mnist.engines.fused.engines import FusedLearner
+from protocols.mnist.network.named_recipes import AnyRecipe
+from protocols.mnist.network.recipe import require_one_layer
 from protocols.mnist.stages.schedule import initial_weights, training_batch
 
 RECIPES = {"diehl2015": "threshold", "tuned": "sensory"}
@@ -38,7 +40,8 @@ OTHER_STRINGS = {
 class FusedTimer:
     """Times the next images of a run that is under way, with retries and normalising."""
 
-    def __init__(self, recipe: Recipe, data: Images, threads: int) -> None:
+    def __init__(self, recipe: AnyRecipe, data: Images, threads: int) -> None:
+        recipe = require_one_layer(recipe, "The benchmark")
         self.learner = FusedLearner(recipe, initial_weights(recipe, data.pixels, 0), threads)
         self._data = data
         self.learner.learn(training_batch(data, 0, 0, WARM_UP_IMAGES))
@@ -61,7 +64,7 @@ def _against_peers(sources: Sources, workers: Workers) -> list[Rows]:
         sides = {
             **{f"fused, {name}": FusedTimer(recipe, data, 1) for name, recipe in recipes.items()},
             "Brian2 cpp_standalone": peers.cpp_standalone(
-                recipes["diehl2015"], pixels, build_folder
+                require_one_layer(recipes["diehl2015"], "The benchmark"), pixels, build_folder
             ),
             "BindsNET": peers.bindsnet(400, pixels[:5], dt_ms=0.5, rest_ms=150),
             "BindsNET, dt 1 ms, no rest": peers.bindsnet(400, pixels[:10], dt_ms=1, rest_ms=0),

@@ -48,7 +48,7 @@ class Classified(Result):
 
     @property
     def _answers(self) -> list[str]:
-        return np.where(self.unanswered, "no answer", self.classes.astype(str)).tolist()  # type: ignore[no-any-return]
+        return np.where(self.unanswered, "no answer", self.classes.astype(str)).tolist()
 
     def __str__(self) -> str:
         pairs = zip(self.files, self._answers, strict=True)

@@ -25,7 +25,7 @@ from protocols.mnist.training import IMAGES_PER_NEURON, train
 _CHECKED_ROWS = 500  # of the training data, on which a collapse would be noticed
 
 
-class STDPClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+class STDPClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     """The STDP network as a scikit-learn classifier. Its `transform` gives the spike counts.
 
     The weights learn without the labels, which only give each neuron its class afterwards.

@@ -112,7 +112,7 @@ def train_command(
     earlier = stored or (first.settings if isinstance(first, Run) else None)
     named = given(name=recipe, adaptation=adaptation, neurons=neurons, set_point=set_point)
     named |= given(rule=rule, neuron=neuron and chosen_model(neuron))
-    chosen = _recipe(earlier and earlier.recipe, named, assignments, spread)
+    chosen = _recipe(earlier.recipe if earlier else None, named, assignments, spread)
     options = stored.train_options() if stored else {}
     options |= given(data=data, images=images, seed=seed, backend=backend, precision=precision)
     options |= given(label_images=label_images, test_images=test_images, start=first)
@@ -126,7 +126,7 @@ def train_command(
     with resumable_run("mnist train", out) as progress:
         if reading:
             reading = (vars(stored.reading) if stored else {}) | reading
-            source = options.get("data") or (earlier and earlier.data)
+            source = options.get("data") or (earlier.data if earlier else None)
             options["data"] = load_dataset(source, progress, **reading)
         run = train(chosen, out=out, resume=resume, threads=threads, progress=progress, **options)
     content = {**run.metrics, "backend": run.settings.backend, "run": str(out)}

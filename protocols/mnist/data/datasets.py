@@ -75,7 +75,8 @@ class Dataset:
                 if not isinstance(part, tuple | list) or len(part) != 2:
                     raise BrianModelsError(f"`{split}` must be Images, or (pixels, labels).")
                 features = isinstance(self.train, Features) if split == "test" else None
-                object.__setattr__(self, split, as_samples(*part, f"`{split}`", features))
+                inputs, labels = part
+                object.__setattr__(self, split, as_samples(inputs, labels, f"`{split}`", features))
         if type(self.train) is not type(self.test):
             kinds = f"{type(self.train).__name__} and {type(self.test).__name__}"
             raise BrianModelsError(f"`train` and `test` must be of one kind, but are {kinds}.")

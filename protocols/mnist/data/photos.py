@@ -72,7 +72,7 @@ def _fills_its_frame(is_ink: np.ndarray) -> bool:
     sides = [np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]]
     spanning = set.intersection(*(set(ink[side]) for side in sides)) - {0}
     paper_at_edge = set().union(*(paper[side] for side in sides)) - {0}
-    inked_corners = np.count_nonzero(is_ink[np.ix_([0, -1], [0, -1])])
+    inked_corners = int(is_ink[[0, 0, -1, -1], [0, -1, 0, -1]].sum())
     return bool(spanning) and len(paper_at_edge) > 1 and inked_corners <= 2
 
 

@@ -23,8 +23,8 @@ RESET_BY_RIVALS = Model(
         "v_th": 20 * mV,
         "theta": 20 * mV,
         "sensitivity": 1,
-        "t_ref": 10 * ms,
-        "t_inhibit": 10 * ms,
+        "t_ref": 0 * ms,
+        "t_inhibit": 3 * ms,
     },
 )
 

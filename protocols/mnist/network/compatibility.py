@@ -14,6 +14,7 @@ from brianmodels.equations.expressions import (
 from brianmodels.equations.statements import integration_code, step_of
 from brianmodels.model import Model, numerically_safe
 from protocols.mnist.network.plasticity import WEIGHT, STDPRule
+from protocols.mnist.network.wiring import RENAMED_WITH
 
 # A neuron's voltage and conductances, which always change quickly.
 FAST_VARIABLES = ("v", "g_e", "g_i")
@@ -98,7 +99,8 @@ def check_forgetful(neuron: Model, dt: float, period_steps: int) -> None:
         kept = np.diff(after(step.update, nudged)[name])[0] / nudge
         if (1 - kept) * period_steps * _LONGEST_MEMORY_IN_SHOWINGS < 1:
             raise BrianModelsError(
-                f"{name} of {neuron.name} builds up over many images, and would be lost before "
-                "the test. Move its equation into the recipe's Adaptation, whose variables "
-                "are kept. The neuron without adaptation is get_model('conductance_lif')."
+                f"{name.removesuffix(RENAMED_WITH)} of {neuron.name} builds up over many images, "
+                "and would be lost before the test. Move its equation into the recipe's "
+                "Adaptation, whose variables are kept, or shorten its time constant. The "
+                "network's own neuron without adaptation is get_model('conductance_lif')."
             )

@@ -56,7 +56,7 @@ class ConvolutionalRecipe(Parts):
         The mean of the random first weights, which are normal.
     weight_spread : float, default 0.0625
         Their standard deviation, as a share of the mean.
-    learning_images : int, default 6000
+    learning_images : int, default 20000
         How many images `train` learns from, unless it is given a number.
     pool : int, default 3
         The side of the squares in which the read-out sees whether a map has fired.
@@ -85,7 +85,7 @@ class ConvolutionalRecipe(Parts):
     winner_distance: int = 3
     first_weight: float = 0.8
     weight_spread: float = 0.0625
-    learning_images: int = 6000
+    learning_images: int = 20_000
     pool: int = 3
     readout_epochs: int = 12
     readout_dropout: float = 0.4

@@ -109,7 +109,7 @@ def _querlioz2013(neurons: int) -> _Named:
     recipe = _diehl2015(neurons).recipe.replace(
         name="querlioz2013",
         neuron=RESET_BY_RIVALS,
-        rule=QUERLIOZ_RULE,
+        rule=QUERLIOZ_RULE.with_parameters(alpha_plus=0.005),
         readout="winner",
         coding="periodic",
         max_rate=22 * Hz,
@@ -123,7 +123,7 @@ def _querlioz2013(neurons: int) -> _Named:
         g_i_max=1,
     )
     pace = Pace(drop=1e-3, rise=0.02 * mV, settled_theta=20 * mV)
-    return _Named(recipe, pace, (5, 5), lambda n: 0.2 * n)
+    return _Named(recipe, pace, (10, 10), lambda n: 0.27 + 0.115 * n)
 
 
 def _convolutional(maps: int, adaptation: str) -> ConvolutionalRecipe:

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Quantity, get_dimensions
@@ -66,7 +66,7 @@ def with_neuron_values(recipe: Recipe, values: Mapping[str, np.ndarray]) -> Reci
     """The recipe in which the drawn values have taken the place of their means."""
     if not values:
         return recipe
-    parts = {"neuron": recipe.neuron, "adaptation": recipe.adaptation}
+    parts: dict[str, Any] = {"neuron": recipe.neuron, "adaptation": recipe.adaptation}
     for part, owner in parts.items():
         own = {
             name: Quantity(values[name], dim=get_dimensions(mean))
@@ -92,7 +92,7 @@ def synapses_of(recipe: Recipe, inputs: int, seed: int) -> InputSynapses:
     values = {name: _drawn(recipe, "rule", name, shape, seed) for name in names}
     if recipe.dead_synapses:
         values[_SYNAPSE_ALIVE] = _alive(recipe.dead_synapses, shape, seed, "synapses")
-        kept_at_zero = {
+        kept_at_zero: dict[str, Any] = {
             pathway: f"{getattr(rule, pathway)}\n{WEIGHT} *= {_SYNAPSE_ALIVE}"
             for pathway in ("on_pre", "on_post", "on_end")
             if rule.changes_weight(pathway)

@@ -16,7 +16,7 @@ from brianmodels.model import Model, as_one_neuron, time_step
 from brianmodels.simulation import simulate
 
 SYNAPTIC_INPUT = "synaptic_input"
-_RENAMED_WITH = "_own"
+RENAMED_WITH = "_own"
 _CONSTANTS = {
     "tau_e": 40 * ms,
     "tau_i": 10 * ms,
@@ -88,7 +88,7 @@ def wired(
     }
     own = {*model.definitions, *model.parameters}
     clashing = own & {*taken, *_OWN_NAMES, *adaptation.parameters}
-    names = {name: name + _RENAMED_WITH for name in clashing} | {model.input: SYNAPTIC_INPUT}
+    names = {name: name + RENAMED_WITH for name in clashing} | {model.input: SYNAPTIC_INPUT}
     renamed = _with_names(model, names)
     return Model(
         name=model.name,

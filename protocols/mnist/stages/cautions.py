@@ -18,6 +18,7 @@ from protocols.mnist.stages.state import NetworkState
 from protocols.mnist.stages.stimuli import Stimuli
 
 _FAR = 3  # times more or fewer spikes than expected
+_FAR_FOR_FEATURES = 5  # the rows of a table are more alike than pictures, and excite more neurons
 _MOST_SHOWINGS, _MOST_UNANSWERED = 2.5, 0.1
 _LEAST_GAIN = 0.2  # of the way from always giving the commonest class to no error
 _LEAST_IMAGES = 30  # in a test from which any of this is concluded
@@ -88,8 +89,9 @@ def _firing_cautions(
         )
         return
     set_point = settling_spikes(recipe, state.memory)
+    far = _FAR_FOR_FEATURES if settings.code else _FAR
     # Retries hold the layer above a set point that is under min_spikes.
-    if set_point and not set_point / _FAR < spikes < _FAR * max(set_point, 2 * recipe.min_spikes):
+    if set_point and not set_point / far < spikes < far * max(set_point, 2 * recipe.min_spikes):
         yield (
             f"The network ends at {spikes:.3g} spikes an image, far from its set point of "
             f"{set_point:.3g}, which can cost much accuracy. "

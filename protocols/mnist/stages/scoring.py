@@ -52,7 +52,8 @@ def answers_to(
 ) -> Answers:
     """Show each image, and read out its class with what `fit_readout` gave."""
     recipe = settings.recipe
-    answers = Answers(*np.empty((2, len(data)), np.int64), np.zeros(4, np.int64))
+    votes, weighted = np.empty((2, len(data)), np.int64)
+    answers = Answers(votes, weighted, np.zeros(4, np.int64))
     for part, responses in responses_to(responder, data, settings.seed, "Testing", progress):
         if isinstance(recipe, ConvolutionalRecipe):
             best = class_scores(responses.counts, fitted).argmax(axis=1)

@@ -47,7 +47,7 @@ def as_stimuli(samples: Samples, settings: Settings) -> Stimuli:
 def unlabelled_stimuli(inputs: ArrayLike | Samples, settings: Settings) -> Stimuli:
     """The same for one image or row, or for many, with or without their labels."""
     if isinstance(inputs, Labelled):
-        return as_stimuli(inputs, settings)  # type: ignore[arg-type]
+        return as_stimuli(inputs, settings)
     if settings.has_spikes:
         raise BrianModelsError("This run was trained on spikes, so pass it SpikeTrains.")
     if settings.code:

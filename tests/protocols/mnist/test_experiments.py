@@ -1,6 +1,5 @@
 """Other starts, orders, codes, neurons and devices, and what a finished run can be asked."""
 
-
 import numpy as np
 import pytest
 from brian2 import Hz, SpikeGeneratorGroup, SpikeMonitor, StateMonitor, ms, mV

@@ -172,6 +172,28 @@ def test_version_1_runs_and_checkpoints_still_open(tmp_path):
     assert np.allclose(resumed.weights, finished.weights, rtol=0, atol=1e-4)
 
 
+def test_version_2_runs_and_checkpoints_still_open(tmp_path):
+    """These too must never be made again. The first two went on from an earlier run."""
+    names, bars = np.array(["first", "second", "third"]), dict(np.load(STORED / "bars.npz"))
+    data = Dataset(*((bars[f"x_{part}"], names[bars[f"y_{part}"]]) for part in ("train", "test")))
+    finished, maps = (load_run(STORED / name) for name in ("v2_finished", "v2_convolutional"))
+    for run in (finished, maps):
+        assert run.test(data)["confusion"] == run.metrics["confusion"]
+    assert finished.drawn["tau_m"].std() > 0
+
+    folder, starts = shutil.copytree(STORED / "v2_interrupted", tmp_path / "run"), []
+    resumed = train(
+        finished.settings.recipe,
+        out=folder,
+        resume=True,
+        progress=lambda stage, done, total: starts.append(done),
+        **finished.settings.train_options() | {"data": data},
+    )
+    assert starts[0] == 300
+    assert np.allclose(resumed.weights, finished.weights, rtol=0, atol=1e-9)
+    assert resumed.metrics["untrained_accuracy"] == finished.metrics["untrained_accuracy"]
+
+
 @pytest.mark.parametrize(
     ("name", "advice", "deleted"),
     [

@@ -69,7 +69,9 @@ def _classes_and_sides(
     where = filed([place for place in places if len(place.parts) >= max(depth, 2)])
     named = {found.side for found in where.values()}
     test = "test" if "test" in named else "validation"
-    wanted = {"train": "train", test: "test"} if "train" in named else dict.fromkeys(named)
+    wanted: dict[str | None, str | None] = (
+        {"train": "train", test: "test"} if "train" in named else dict.fromkeys(named)
+    )
     classes = {
         p: found.folder for p, found in where.items() if found.folder and found.side in wanted
     }
@@ -125,6 +127,8 @@ def _pictures(
     colour: bool,
     progress: Progress,
 ) -> dict[PurePosixPath, np.ndarray]:
+    # A size that is given must yield the same pixels as when it is found, since runs store it.
+    interim = size if size and max(size) > _LONGEST_KEPT_SIDE else (_LONGEST_KEPT_SIDE + 1,) * 2
     pictures, unreadable = {}, []
     for done, (place, content) in enumerate(files.items()):
         progress("Reading pictures", done, len(files))
@@ -133,8 +137,8 @@ def _pictures(
         except BrianModelsError:
             unreadable.append(place)
             continue
-        if size or max(picture.size) > _LONGEST_KEPT_SIDE:  # at once, to save memory
-            picture = picture.resize((size or (_LONGEST_KEPT_SIDE + 1,) * 2)[::-1])
+        if max(picture.size) > _LONGEST_KEPT_SIDE:  # at once, to save memory
+            picture = picture.resize(interim[::-1])
         check_bytes(len(files) * picture.width * picture.height, str(path))
         pictures[place] = picture
     progress("Reading pictures", len(files), len(files))

@@ -176,7 +176,7 @@ class Kernel:
             shown = steps < recipe.presentation_steps
             spikes.append(np.column_stack([steps[shown], train["input"][shown]]).astype(np.int32))
             if float(recipe.rate_norm):
-                length = np.linalg.norm(np.bincount(spikes[-1][:, 1]))
+                length = float(np.linalg.norm(np.bincount(spikes[-1][:, 1])))
                 gains[index] = float(recipe.rate_norm * recipe.presentation) / max(length, 1)
         starts = np.cumsum([0, *map(len, spikes)], dtype=np.int64)
         recorded = np.concatenate([*spikes, np.zeros((0, 2), np.int32)])

@@ -117,7 +117,9 @@ def test_a_run_on_a_folder_tests_and_predicts_by_name(cli, tmp_path, sample):
     assert trained.json["accuracy"] > 0.55
     assert trained.json["classes"] == sorted(NAMES)
     assert "was split" in trained.err
-    assert cli("mnist", "test", "run", "--json").json["confusion"] == trained.json["confusion"]
+    tested = cli("mnist", "test", "run", "--json")
+    assert tested.status == 0, tested.err
+    assert tested.json["confusion"] == trained.json["confusion"]
     (tmp_path / "broken.png").write_bytes(b"x")
     zeros = sorted((tmp_path / "digits/zero").iterdir())[:10]
     predicted = cli("mnist", "predict", "run", "broken.png", *zeros)
@@ -141,5 +143,6 @@ def test_events_become_spikes_of_their_pixels(tmp_path):
 def test_real_events_are_learned(cli, real_data):
     source = real_data / "events/nmnist_small.tar.xz"
     flags = ["--neurons", 100, "--images", 4000, "--set", "start=uniform", "--control", "--json"]
+    flags += ["--set", "presentation=100ms"]  # the first of the camera's three movements
     scores = cli("mnist", "train", "--data", source, "--out", "run", *flags).json
     assert scores["accuracy"] > max(0.7, scores["untrained_accuracy"] + 0.2)

@@ -88,6 +88,7 @@ def test_kaggles_folder_is_pictures_and_its_unlabelled_test_is_not_used(tmp_path
     assert len(load_dataset(tmp_path).test) == 20
 
 
+@pytest.mark.filterwarnings("default:.*was split")
 def test_raw_iris_from_a_file(cli, tmp_path):
     (tmp_path / "iris.csv").write_text(TEXT)
     trained = cli("mnist", "train", "--data", "iris.csv", "--out", "run", "--json")

@@ -38,7 +38,12 @@ def test_with_parameters_finds_each_owner():
         (lambda: get_recipe(rule="hebb"), "rule"),
         (lambda: get_recipe("convolutional", set_point=5), "no set point"),
         (lambda: get_recipe("convolutional").with_parameters(window=4), "odd"),
-        (lambda: RECIPE.replace(neuron=Model("half", "g_i : 1")), "needs a variable g_e"),
+        (
+            lambda: RECIPE.replace(
+                neuron=Model("half", "g_i : 1", threshold="g_i > 1", reset="g_i = 0")
+            ),
+            "needs a variable g_e",
+        ),
         (lambda: RECIPE.replace(rule="w += 1"), "STDPRule"),
         (lambda: RECIPE.replace(adaptation=Adaptation("a", "theta : amp")), "redefines"),
         (lambda: RECIPE.replace(rule=STDPRule("r", "v : 1")), "both use the name v"),
@@ -74,10 +79,11 @@ def test_a_value_that_can_have_no_effect_is_named(name, values):
         get_recipe(name).with_parameters(**values)
 
 
-def test_a_value_that_another_brings_into_use_draws_no_warning(recwarn):
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_value_that_another_brings_into_use_draws_no_warning():
     get_recipe().with_parameters(max_rate=20 * Hz, rate_norm=0 * Hz, tau_e=2 * ms, E_i=-90 * mV)
-    get_recipe().with_parameters(head_start=2, start="uniform", tau_sensitivity=1e7 * ms)
-    assert not recwarn
+    recipe = get_recipe().with_parameters(head_start=2, start="uniform", tau_sensitivity=1e7 * ms)
+    assert recipe.head_start == 2
 
 
 def test_a_neuron_may_have_fast_adaptation_of_its_own():

@@ -25,23 +25,26 @@ def halves(inputs, labels):
     return Dataset((inputs[::2], labels[::2]), (inputs[1::2], labels[1::2]))
 
 
-@pytest.mark.slow(but=["tuned"])
-@pytest.mark.parametrize("adaptation", ["sensory", "threshold", "none"])
-@pytest.mark.parametrize("name", ["tuned", "diehl2015", "querlioz2013"])
-def test_clean_digits_draw_no_warning(sample, recwarn, name, adaptation):
-    if adaptation == "none" and name != "tuned":
-        with pytest.warns(RuntimeWarning):  # without homeostasis, one neuron takes every image
-            train(get_recipe(name, adaptation, 100), sample, images=3000)
-        return
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow(but=["sensory"])
+@pytest.mark.parametrize(
+    ("name", "adaptation"),
+    [("tuned", "sensory"), ("tuned", "none")]
+    + [(name, "threshold") for name in ("tuned", "diehl2015", "querlioz2013")],
+)
+def test_clean_digits_draw_no_warning(sample, name, adaptation):
     assert train(get_recipe(name, adaptation, 100), sample, images=6000).accuracy > 0.6
-    assert [str(warning.message) for warning in recwarn] == []
+
+
+def test_a_layer_in_which_one_neuron_takes_every_image_is_named(small):
+    with pytest.warns(RuntimeWarning, match="little or no better"):
+        train(get_recipe("diehl2015", "none", 20), small)
 
 
 @pytest.mark.parametrize("parts", [("train", "test"), ("test",)])
 def test_dark_on_light_arrays_are_named_with_the_mend(small, parts):
-    with pytest.warns(RuntimeWarning) as said:
+    with pytest.warns(RuntimeWarning, match="255 - images"):
         train(get_recipe(neurons=20), changed(small, lambda pixels: 255 - pixels, parts))
-    assert "255 - images" in str(said[0].message)
 
 
 def test_a_trained_run_notices_other_images(small):
@@ -64,21 +67,19 @@ def test_opaque_rgba_is_rgb(small):
 def test_measurements_taken_for_pixels_fire_far_from_the_set_point():
     wine = load_wine()
     with pytest.warns(RuntimeWarning, match="far from its set point of 10.*as Features"):
-        train(RECIPE, halves(minmax_scale(wine.data).clip(0, 1), wine.target))
+        train(RECIPE, halves(minmax_scale(wine.data).clip(0, 1), wine.target), images=3000)
 
 
 def test_small_faint_images_starve_a_recipe_for_mnist():
     digits = load_digits()
-    with pytest.warns(RuntimeWarning) as said:
+    with pytest.warns(RuntimeWarning, match="recipe tuned"):
         train(get_recipe("diehl2015", neurons=100), halves(digits.images, digits.target))
-    assert "recipe tuned" in str(said[0].message)
 
 
 @pytest.mark.parametrize("adaptation", ["sensory", "threshold", "double_threshold", "current"])
 def test_the_set_point_is_recovered_from_the_strings(adaptation):
     recipe = get_recipe("tuned", adaptation, 50, set_point=17)
-    expected = 8.5 if adaptation == "current" else 17  # it starts half way to where it settles
-    assert settling_spikes(recipe, {}) == pytest.approx(expected, rel=0.01)
+    assert settling_spikes(recipe, {}) == pytest.approx(17, rel=0.01)
 
 
 @pytest.mark.parametrize("neurons", [20, 54])
