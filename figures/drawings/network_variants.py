@@ -21,7 +21,7 @@ _VARIED = {
 
 @figure("Ours", (8, 8), variants.NEURONS)
 def network_neurons(canvas: Figure, inputs: Inputs) -> Table:
-    """Each catalogue model that the network accepts, as its excitatory neuron: 100 neurons, 10,000
+    """Catalogue models as the network's excitatory neuron: 100 neurons, 10,000
     images from random weights, and 95 % intervals over three seeds on 2,000 test images. The line
     marks the default, `conductance_lif`."""
     runs, axes = inputs.tables["network_neurons"], canvas.subplots()

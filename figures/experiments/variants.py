@@ -1,6 +1,5 @@
 """The STDP network with other neurons, with uneven devices, and with shared weights."""
 
-from brianmodels.base.errors import BrianModelsError
 from brianmodels.catalogue import model_names
 from brianmodels.jobs.workers import Workers
 from figures.experiments.experiment import Experiment, Rows
@@ -11,9 +10,12 @@ from protocols.mnist.network.rules import RULES
 from protocols.mnist.studies.grid import Trial
 
 DEFAULT_NEURON = "conductance_lif"
+_REFUSED = ("amin", "diehl_cook", "querlioz", "sensory")  # they remember earlier images
+# The first is the network's inhibitory cell, and the second would take hours at its short step.
+NOT_COMPARED = ("diehl_cook_inhibitory", "hh", *_REFUSED)
 SPREADS = (0, 0.1, 0.25, 0.5, 1)
 _OF_A_SYNAPSE = ("alpha_plus", "alpha_minus", "w_min", "w_max")
-_SMALL_RUN = {"images": 10_000, "test_images": 2000}
+_SMALL_RUN = {"images": 10_000, "label_images": 5000, "test_images": 2000}
 
 
 def _from_random_weights(labels: dict[str, str], recipe: AnyRecipe) -> list[Trial]:
@@ -23,15 +25,13 @@ def _from_random_weights(labels: dict[str, str], recipe: AnyRecipe) -> list[Tria
 
 
 def _neurons(sources: Sources, workers: Workers) -> list[Rows]:
-    trials, refused = [], []
-    for name in model_names():
-        try:
-            recipe = get_recipe(neurons=100, neuron=name)
-        except BrianModelsError as error:
-            refused.append({"neuron": name, "reason": str(error)})
-        else:
-            trials += _from_random_weights({"neuron": name}, recipe)
-    return [rows_of(with_controls(trials), sources.mnist, workers), refused]
+    trials = [
+        trial
+        for name in model_names()
+        if name not in NOT_COMPARED
+        for trial in _from_random_weights({"neuron": name}, get_recipe(neurons=100, neuron=name))
+    ]
+    return [rows_of(with_controls(trials), sources.mnist, workers)]
 
 
 def _rules_and_inputs(sources: Sources, workers: Workers) -> list[Rows]:
@@ -99,7 +99,7 @@ def _convolutional(sources: Sources, workers: Workers) -> list[Rows]:
     return [rows_of(with_controls(trials), data, workers) for data in both]
 
 
-NEURONS = Experiment(("network_neurons", "network_refusals"), _neurons, "0-2", 15)
+NEURONS = Experiment(("network_neurons",), _neurons, "0-2", 15)
 RULES_AND_INPUTS = Experiment(("rules_and_inputs",), _rules_and_inputs, "0-2", 3)
 DEVICE_VARIATION = Experiment(("device_variation",), _device_variation, "0-2", 7)
 MEMRISTIVE = Experiment(("memristive",), _memristive, "0-2", 4)

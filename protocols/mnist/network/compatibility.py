@@ -14,7 +14,7 @@ from brianmodels.equations.expressions import (
 from brianmodels.equations.statements import integration_code, step_of
 from brianmodels.model import Model, numerically_safe
 from protocols.mnist.network.plasticity import WEIGHT, STDPRule
-from protocols.mnist.network.wiring import RENAMED_WITH
+from protocols.mnist.network.wiring import RENAMED_WITH, is_wired
 
 # A neuron's voltage and conductances, which always change quickly.
 FAST_VARIABLES = ("v", "g_e", "g_i")
@@ -90,9 +90,12 @@ def check_forgetful(neuron: Model, dt: float, period_steps: int) -> None:
     start = constant_values(neuron.parameters, size, dt, neuron.timed_arrays)
     start |= initial_state(neuron, size, dt) | dict.fromkeys(RANDOM_FUNCTIONS, lambda *_: 0.0)
     start = {name: value[:1] if np.ndim(value) else value for name, value in start.items()}
+    stepped = after(step.update, start | {"_step": 0.0}) if is_wired(neuron) else start
     for name in neuron.state_variables:
         changes, reads = needed_for([name], step.reset)
-        if name in FAST_VARIABLES or not changes or name not in reads:
+        grows_at_spikes = bool(changes) and name in reads
+        drifts = not changes and np.any(stepped[name] != start[name])
+        if name in FAST_VARIABLES or not (grows_at_spikes or drifts):
             continue
         nudge = _NUDGE * (abs(start[name][0]) or _TINY)
         nudged = start | {name: start[name] + [0, nudge], "_step": 0.0}

@@ -193,10 +193,10 @@ class Recipe(Parts):
         self._check_variation()
         if self.rule.winners_only and not float(self.rest):
             raise BrianModelsError("A rule for winners only needs a rest, in which it learns.")
+        check_forgetful(self.neuron, float(self.dt), self.period_steps)
         check_cell(self.learning_neuron, ["g_e", "g_i"], self.neurons)
         check_cell(self.inhibitory, ["g_e"])
         check_rule(self.rule, self.learning_neuron)
-        check_forgetful(self.neuron, float(self.dt), self.period_steps)
 
     @cached_property
     def learning_neuron(self) -> Model:

@@ -235,3 +235,10 @@ def test_the_convolutional_layer_learns_resumes_and_reopens(cli, sample, tmp_pat
     assert np.array_equal(reopened.weights, whole.weights)
     assert np.mean(reopened.classify(sample.test.pixels) == sample.test.labels) == whole.accuracy
     assert "fully connected" in cli("mnist", "show", "run").err
+
+
+@pytest.mark.slow(but=["querlioz"])
+@pytest.mark.parametrize("name", ["amin", "diehl_cook", "querlioz", "sensory"])
+def test_a_neuron_that_remembers_earlier_images_is_refused(name):
+    with pytest.raises(BrianModelsError, match=f"^(theta|sensitivity) of {name} builds up"):
+        get_recipe(neuron=name)
