@@ -99,7 +99,7 @@ def check_forgetful(neuron: Model, dt: float, period_steps: int) -> None:
             continue
         nudge = _NUDGE * (abs(start[name][0]) or _TINY)
         nudged = start | {name: start[name] + [0, nudge], "_step": 0.0}
-        kept = np.diff(after(step.update, nudged)[name])[0] / nudge
+        kept = np.diff(np.broadcast_to(after(step.update, nudged)[name], 2))[0] / nudge
         if (1 - kept) * period_steps * _LONGEST_MEMORY_IN_SHOWINGS < 1:
             raise BrianModelsError(
                 f"{name.removesuffix(RENAMED_WITH)} of {neuron.name} builds up over many images, "
