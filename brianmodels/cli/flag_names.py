@@ -17,14 +17,16 @@ def flags_of(command: Any, arguments: Sequence[str]) -> dict[str, str]:
     """The flags of the command that `arguments` call, by the Python names that they stand for.
 
     A flag stands for the name that it spells, or else for the parameter that receives it, or else,
-    as --set-points does for `set_point`, for its singular.
+    as --set-points does for `set_point`, for its singular. The flag that turns a switch off stands
+    for `name=False`.
     """
     for word in arguments:
         command = getattr(command, "commands", {}).get(word, command)
     received = {p.name: flag for p in command.params for flag in p.opts if flag.startswith("--")}
     spelled = {flag.removeprefix("--").replace("-", "_"): flag for flag in received.values()}
     singular = {name.removesuffix("s"): flag for name, flag in spelled.items()}
-    return singular | received | spelled
+    opposite = {f"{p.name}=False": flag for p in command.params for flag in p.secondary_opts}
+    return singular | received | spelled | opposite
 
 
 def with_flags(message: str) -> str:
@@ -33,6 +35,8 @@ def with_flags(message: str) -> str:
 
     def as_flag(argument: re.Match[str]) -> str:
         name, value = argument.groups()
+        if f"{name}={value}" in flags:
+            return flags[f"{name}={value}"]
         if name not in flags:
             return argument[0]
         if value in ("", "True", "..."):

@@ -92,7 +92,8 @@ class Filed(NamedTuple):
     folder: str | None  # the innermost one, other than that which names the side
 
 
-def _side_of(folder: str) -> str | None:
+def side_of(folder: str) -> str | None:
+    """The side that a folder's name stands for, if any."""
     match = _SIDE.fullmatch(folder)
     return match.lastgroup if match else None
 
@@ -104,13 +105,13 @@ def filed(places: Collection[PurePosixPath]) -> dict[PurePosixPath, Filed]:
     """
     by_depth = zip(*{place.parent.parts for place in places}, strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, by_depth)))
-    own_name_sides = len({_side_of(place.parent.name) for place in places} - {None}) > 1
+    own_name_sides = len({side_of(place.parent.name) for place in places} - {None}) > 1
     found = {}
     for place in places:
         folders, side = list(place.parent.parts), None
         end = len(folders) if own_name_sides else len(folders) - 1
         for depth in reversed(range(shared, end)):
-            if side := _side_of(folders[depth]):
+            if side := side_of(folders[depth]):
                 del folders[depth]
                 break
         found[place] = Filed(side, folders[-1] if folders else None)

@@ -75,10 +75,10 @@ class Classified(Result):
 
 
 def picture_for(run: Run, path: PathName) -> np.ndarray:
-    """A picture file, read as the run's own were, or else made to look like one of MNIST's."""
+    """A picture file, read as the run's own were, or for a run on digits made to look like one."""
     settings = run.settings
     _require_pictures(run)
-    if settings.reading.size is None and len(settings.image_shape) == 2:
+    if settings.reading.size is None and settings.centred and len(settings.image_shape) == 2:
         return read_digit(path, settings.image_shape)
     require_file(file := user_path(path))
     colour = len(settings.image_shape) > 2

@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from brianmodels.base.errors import BrianModelsError
 from brianmodels.model import Model
 from brianmodels.simulation import MAX_SEED
 from protocols.mnist.data.datasets import Dataset
@@ -22,6 +23,7 @@ from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
 from protocols.mnist.network.plasticity import STDPRule
 from protocols.mnist.training import IMAGES_PER_NEURON, train
 
+_OF_NAMED_RECIPES = {"neurons": 100, "adaptation": "sensory", "neuron": None, "rule": None}
 _CHECKED_ROWS = 500  # of the training data, on which a collapse would be noticed
 
 
@@ -35,7 +37,7 @@ class STDPClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
     neurons : int, default 100
         The number of excitatory neurons, or of feature maps.
     recipe : str or Recipe, default "tuned"
-        A name that `get_recipe` takes. A recipe keeps its own size, adaptation, neuron and rule.
+        A name that `get_recipe` takes. A recipe has its own size, adaptation, neuron and rule.
     adaptation : str, default "sensory"
         The mechanism, as `get_recipe` names it.
     neuron : str or Model, optional
@@ -198,6 +200,9 @@ class STDPClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         if isinstance(recipe, str):
             parts = {"neuron": self.neuron, "rule": self.rule}
             recipe = get_recipe(recipe, self.adaptation, self.neurons, **parts)  # type: ignore[arg-type]
+        elif unused := [n for n, usual in _OF_NAMED_RECIPES.items() if getattr(self, n) != usual]:
+            message = f"A recipe of your own decides {' and '.join(unused)}, so leave that out."
+            raise BrianModelsError(message)
         return recipe.with_parameters(**self.parameters) if self.parameters else recipe
 
     def _seed(self) -> int:

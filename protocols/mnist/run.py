@@ -44,7 +44,12 @@ from protocols.mnist.stages.files import (
 from protocols.mnist.stages.responses import make_responder, responses_to, seeded_batch
 from protocols.mnist.stages.scoring import answers_to, scores_of
 from protocols.mnist.stages.state import NetworkState
-from protocols.mnist.stages.stimuli import as_stimuli, unlabelled_stimuli
+from protocols.mnist.stages.stimuli import (
+    Stimuli,
+    as_stimuli,
+    unlabelled_stimuli,
+    warn_of_unused_spikes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,8 +144,7 @@ class Run(Displayed):
         BrianModelsError
             If the images have another size, or are not pixels.
         """
-        stimuli = unlabelled_stimuli(images, self.settings)
-        cautions.warn_of_light_background(stimuli, self.settings, self._state)
+        stimuli = self._cautioned(unlabelled_stimuli(images, self.settings))
         responder = self._responder(backend, threads)
         answers = answers_to(responder, self.settings, self.class_responses, stimuli, silent)
         return self._named(answers.votes)
@@ -166,10 +170,8 @@ class Run(Displayed):
         BrianModelsError
             If the images do not suit the network.
         """
-        stimuli, responder = (
-            unlabelled_stimuli(images, self.settings),
-            self._responder(None, threads),
-        )
+        stimuli = self._cautioned(unlabelled_stimuli(images, self.settings))
+        responder = self._responder(None, threads)
         batches = responses_to(responder, stimuli, self.settings.seed, "Counting", silent)
         counts = [responses.counts for _, responses in batches]
         return sparse.vstack(counts, "csr") if sparse.issparse(counts[0]) else np.vstack(counts)
@@ -198,7 +200,7 @@ class Run(Displayed):
             own = self._own_data(silent).test
             number = whole_number("The number of the test image", image, 0, len(own) - 1)
             image = own[number : number + 1]
-        stimuli = unlabelled_stimuli(image, self.settings)
+        stimuli = self._cautioned(unlabelled_stimuli(image, self.settings))
         if len(stimuli) != 1:
             raise BrianModelsError(f"`show` takes one image, not {len(stimuli):,}.")
         responder = make_responder(self.settings, self._state, "fused", 1)
@@ -215,6 +217,7 @@ class Run(Displayed):
             input_spikes=found.input_spikes,
             traces=recipe.with_units({name: found.traces[name] for name in names}),
             labels=self.labels,
+            true_class=image.labels.item() if isinstance(image, Labelled) else None,
         )
 
     def save(self, path: PathName) -> None:
@@ -287,13 +290,12 @@ class Run(Displayed):
             if len(settings.image_shape) > 1 and not settings.code:
                 colour = settings.image_shape[2:] == (3,)
                 reading = replace(reading, size=settings.image_shape[:2], colour=colour)
-            samples = load_test_samples(data, reading, progress)
+            samples = load_test_samples(data, reading, settings.data, progress)
         if images is not None:
             count = whole_number("The number of test images", images, 1, _MOST_TEST_IMAGES)
             samples = samples[:count]
-        stimuli = as_stimuli(samples, settings)
+        stimuli = self._cautioned(as_stimuli(samples, settings))
         class_numbers(stimuli.labels, self.classes)
-        cautions.warn_of_light_background(stimuli, settings, self._state)
         responder = self._responder(backend, threads)
         answers = answers_to(responder, settings, self.class_responses, stimuli, progress)
         scores = scores_of(answers, settings, stimuli.labels, self.classes)
@@ -414,6 +416,11 @@ class Run(Displayed):
                 "the same, name it with `data=`."
             )
         return dataset
+
+    def _cautioned(self, stimuli: Stimuli) -> Stimuli:
+        cautions.warn_of_light_background(stimuli, self.settings, self._state)
+        warn_of_unused_spikes(stimuli, self.settings)
+        return stimuli
 
     def _responder(self, backend: str | None, threads: int) -> Responder:
         backend = usable_backend(backend or self.settings.backend)

@@ -34,6 +34,8 @@ class Showing(Result):
         Each variable of the excitatory neurons at the start of each step, as (steps, neurons).
     labels : numpy.ndarray
         Each neuron's class.
+    true_class : int or str, optional
+        The image's own label, if it came with one.
     """
 
     pixels: np.ndarray
@@ -44,6 +46,7 @@ class Showing(Result):
     input_spikes: np.ndarray
     traces: Mapping[str, Quantity]
     labels: np.ndarray
+    true_class: int | str | None = None
 
     @property
     def counts(self) -> np.ndarray:
@@ -103,6 +106,8 @@ class Showing(Result):
             f"{counted(int(self.counts.sum()), 'spike')} from "
             f"{counted(int(np.count_nonzero(self.counts)), 'neuron')}",
         ]
+        if self.true_class is not None:
+            lines.insert(1, f"True class: {self.true_class}")
         for n in fired:
             lines.append(f"Neuron {n} (class {self.labels[n]}): {counted(self.counts[n], 'spike')}")
         return "\n".join(lines)
@@ -113,11 +118,11 @@ class Showing(Result):
         return (10, 7)
 
     def _draw(self, figure: Any) -> None:
-        layout = [["image", "inputs"], [".", "spikes"], [".", "voltages"]]
+        layout = [["image", "inputs"], [".", "spikes"], ["legend", "voltages"]]
         panels = figure.subplot_mosaic(layout, width_ratios=[1, 4])
         panels["image"].imshow(self.pixels, cmap="Greys")
         panels["image"].set(xticks=[], yticks=[])
-        panels["image"].set_title(f"Answer: {self.answer}", parse_math=False)
+        panels["image"].set_title(f"Answer:\n{self.answer}", parse_math=False)
         times = np.asarray(self.times / ms)
         steps, inputs = np.nonzero(self.input_spikes)
         panels["inputs"].plot(times[steps], inputs, ".", color=GREY, ms=1.5, rasterized=True)
@@ -135,6 +140,8 @@ class Showing(Result):
             panels["voltages"].plot(times, voltages[:, neuron], color=colour, lw=1, label=name)
         unit = "mV" if is_voltage else "SI units"
         bare(panels["voltages"], xlabel="Time (ms)", ylabel=f"{self._voltage_name} ({unit})")
-        panels["voltages"].legend(frameon=False, loc="upper right", bbox_to_anchor=(-0.08, 1))
+        keys = panels["voltages"].get_legend_handles_labels()
+        panels["legend"].legend(*keys, frameon=False, loc="upper center", fontsize=9)
+        panels["legend"].set_axis_off()
         for name in ("inputs", "spikes", "voltages"):
             panels[name].set_xlim(0, times[-1])

@@ -13,7 +13,7 @@ from brianmodels.base.files import PathName, require_file, user_path
 from brianmodels.storage.run_folder import RunFolder
 from protocols.mnist.network import head_start
 from protocols.mnist.network.memory import lasting_variables
-from protocols.mnist.network.named_recipes import AnyRecipe
+from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
 from protocols.mnist.network.parts import GIVEN
 from protocols.mnist.run import Run, load_run
 from protocols.mnist.stages.files import START
@@ -45,6 +45,15 @@ def opened_start(start: Run | PathName | ArrayLike | None) -> Run | ArrayLike | 
         raise BrianModelsError(
             f"{path} must be a run's folder, a .npy file, or a .npz file with an array weights."
         ) from error
+
+
+def default_recipe(start: Run | ArrayLike | None) -> AnyRecipe:
+    """That of a run to start from, or else the usual one, in the size of any first weights."""
+    if isinstance(start, Run):
+        return start.settings.recipe
+    if isinstance(start, np.ndarray) and start.ndim == 2:
+        return get_recipe(neurons=start.shape[1])
+    return get_recipe()
 
 
 def chosen_start(recipe: AnyRecipe, start: Run | ArrayLike | None) -> Start:

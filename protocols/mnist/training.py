@@ -1,5 +1,6 @@
 """Train, label, test; with checkpoints, so that a broken run ends as an unbroken one does."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -15,14 +16,14 @@ from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.resuming import check_destination, open_run, work_through
 from brianmodels.storage.run_folder import METRICS, SETTINGS, RunFolder
 from protocols.mnist.data.datasets import Dataset, Source, load_dataset
-from protocols.mnist.data.pixels import without_opacity
+from protocols.mnist.data.pixels import are_centred, without_opacity
 from protocols.mnist.data.population_code import PopulationCode
-from protocols.mnist.data.samples import Features, SpikeTrains
+from protocols.mnist.data.samples import Features, Images, SpikeTrains
 from protocols.mnist.engines.fused.cells import PRECISIONS
 from protocols.mnist.engines.interface import usable_threads
 from protocols.mnist.experiment import Experiment
 from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
+from protocols.mnist.network.named_recipes import AnyRecipe
 from protocols.mnist.network.parts import Parts
 from protocols.mnist.network.settings import Settings, as_in_version_1
 from protocols.mnist.run import Run, load_run, write_results
@@ -30,10 +31,14 @@ from protocols.mnist.stages.files import START, read_settings, run_folder
 from protocols.mnist.stages.learning import Learning, Snapshot
 from protocols.mnist.stages.schedule import checked_class_order
 from protocols.mnist.stages.state import NetworkState
-from protocols.mnist.starting import chosen_start, opened_start, stored_start
+from protocols.mnist.starting import chosen_start, default_recipe, opened_start, stored_start
 
 MAX_IMAGES = 1_000_000_000
 _LEAST_LABEL_IMAGES = 1000
+_NO_LONGER_VALIDATING = (
+    "The run to start from was scored on validation images. This one learns from those too, and is "
+    "scored on the test images. To go on tuning, pass `validation=True`."
+)
 IMAGES_PER_NEURON = 25  # that a table is shown by default, so that adaptation can settle
 
 
@@ -130,7 +135,7 @@ def train(
     stored = read_settings(folder) if folder and folder.has(SETTINGS) else None
     start = opened_start(start)
     earlier = start.settings if isinstance(start, Run) else None
-    recipe = (earlier.recipe if earlier else get_recipe()) if recipe is None else recipe
+    recipe = default_recipe(start) if recipe is None else recipe
     if not isinstance(recipe, Parts):
         raise BrianModelsError(f"Expected a Recipe, such as get_recipe('tuned'), not {recipe!r}.")
     if precision not in PRECISIONS:
@@ -139,6 +144,8 @@ def train(
     dataset = _dataset(data, stored, start if isinstance(start, Run) else None, progress)
     dataset = dataset.validation() if validation else dataset
     recipe, given = chosen_start(recipe, start)
+    if earlier and earlier.validation and not validation:
+        warnings.warn(_NO_LONGER_VALIDATING, RuntimeWarning, stacklevel=2)
 
     def count(what: str, value: int | None, default: int, least: int = 1) -> int:
         return whole_number(what, default if value is None else value, least, MAX_IMAGES)
@@ -189,8 +196,9 @@ def _dataset(
     if earlier and data is None:
         if earlier.settings.data is None:
             raise BrianModelsError("The run to start from was trained on arrays, so pass `data=`.")
-        data, stored = earlier.settings.data, earlier.settings
-    return load_dataset(data, progress, **(vars(stored.reading) if stored else {}))
+        data = earlier.settings.data
+    known = stored or (earlier.settings if earlier else None)
+    return load_dataset(data, progress, **(vars(known.reading) if known else {}))
 
 
 def _usual_images(recipe: AnyRecipe, dataset: Dataset) -> int:
@@ -215,6 +223,7 @@ def _about_data(dataset: Dataset, earlier: Settings | None) -> dict[str, Any]:
         "image_shape": shape,
         "code": code,
         "has_spikes": isinstance(samples, SpikeTrains),
+        "centred": isinstance(samples, Images) and are_centred(samples.pixels),
     }
 
 
@@ -224,6 +233,7 @@ def _as_stored(
     """The settings and the start, with what a call that resumes need not repeat."""
     if folder.version() == 1:
         settings = as_in_version_1(settings)
+    settings = replace(settings, centred=stored.centred)  # a run of version 1 did not look
     if (*settings.image_shape[:2], 4) == stored.image_shape:  # it was shown the opacity too
         settings = replace(settings, image_shape=stored.image_shape)
     if stored.start_fingerprint and given is None:

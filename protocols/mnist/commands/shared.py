@@ -25,6 +25,8 @@ Control = Annotated[
 
 def scores_in_words(scores: Mapping[str, Any], kind: str, has_vote: bool) -> str:
     """The accuracy on the "test" or "validation" images, with what else a reader needs."""
+    from brianmodels.reporting.result import counted
+
     accuracy = (
         f"Accuracy: {100 * scores['accuracy']:.2f} % of {scores['test_images']:,} {kind} images"
     )
@@ -35,10 +37,10 @@ def scores_in_words(scores: Mapping[str, Any], kind: str, has_vote: bool) -> str
     if "untrained_accuracy" in scores:
         gain = 100 * (scores["accuracy"] - scores["untrained_accuracy"])
         lines.append(
-            f"Without this training: {100 * scores['untrained_accuracy']:.2f} %, so it earned "
-            f"{gain:.2f} points"
+            f"Without this training: {100 * scores['untrained_accuracy']:.2f} %, so it "
+            f"{'earned' if gain >= 0 else 'lost'} {abs(gain):.2f} points"
         )
     lines.append(f"Excitatory spikes per image: {scores['test_spikes_per_image']:.1f}")
     if scores["unanswered"]:
-        lines.append(f"No labelled neuron fired for {scores['unanswered']:,} images")
+        lines.append(f"No labelled neuron fired for {counted(scores['unanswered'], 'image')}")
     return "\n".join(lines)

@@ -1,5 +1,6 @@
 """`brianmodels mnist sweep` and `compare`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -61,6 +62,9 @@ def sweep_command(
     """
     from protocols.mnist.studies.grid import sweep_networks
 
+    # Two files or presets may hold models of one name.
+    names = listed(neuron, "--neuron") if neuron else []
+    models = [replace(chosen_model(name), name=name) for name in names]
     return sweep_networks(
         data,
         recipe=listed(recipe, "--recipe"),
@@ -69,7 +73,7 @@ def sweep_command(
         images=listed(images, "--images", int) if images else None,
         set_point=listed(set_points, "--set-points", float) if set_points else None,
         vary=parse_assignments(assignments, WORDED_SETTINGS) | varied_values(vary, WORDED_SETTINGS),
-        neuron=[chosen_model(name) for name in listed(neuron, "--neuron")] if neuron else None,
+        neuron=models or None,
         rule=listed(rule, "--rule") if rule else None,
         seeds=seeds,
         label_images=label_images,

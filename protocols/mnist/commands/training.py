@@ -1,5 +1,6 @@
 """`brianmodels mnist train`."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from protocols.mnist.network.named_recipes import AnyRecipe
     from protocols.mnist.run import Run
 
+_LONGEST_LIST = 300  # letters
 _STARTS = {"uniform": "random weights", "images": "training images", "given": "given weights"}
 
 
@@ -98,6 +100,8 @@ def train_command(
 
     Example: brianmodels mnist train --data sample --out runs/first
     """
+    import numpy as np
+
     from brianmodels.storage.resuming import check_destination
     from brianmodels.storage.run_folder import SETTINGS
     from protocols.mnist.data.datasets import load_dataset
@@ -112,6 +116,10 @@ def train_command(
     earlier = stored or (first.settings if isinstance(first, Run) else None)
     named = given(name=recipe, adaptation=adaptation, neurons=neurons, set_point=set_point)
     named |= given(rule=rule, neuron=neuron and chosen_model(neuron))
+    if earlier is None and isinstance(first, np.ndarray) and first.ndim == 2:
+        named.setdefault("neurons", first.shape[1])
+    if start and "start" in parse_assignments(assignments, WORDED_SETTINGS):
+        raise BrianModelsError("--start and --set start=... both give the first weights. Drop one.")
     chosen = _recipe(earlier.recipe if earlier else None, named, assignments, spread)
     options = stored.train_options() if stored else {}
     options |= given(data=data, images=images, seed=seed, backend=backend, precision=precision)
@@ -125,7 +133,7 @@ def train_command(
     reading |= given(remove_background=remove_background)
     with resumable_run("mnist train", out) as progress:
         if reading:
-            reading = (vars(stored.reading) if stored else {}) | reading
+            reading = (vars(earlier.reading) if earlier else {}) | reading
             source = options.get("data") or (earlier.data if earlier else None)
             options["data"] = load_dataset(source, progress, **reading)
         run = train(chosen, out=out, resume=resume, threads=threads, progress=progress, **options)
@@ -139,18 +147,18 @@ def _recipe(
     assignments: list[str] | None,
     spread: list[str] | None,
 ) -> "AnyRecipe":
-    """That of a run to resume or continue stays as it is, unless a flag asks for another."""
-    from protocols.mnist.network.named_recipes import get_recipe
+    """That of a run to resume or continue changes only in what the flags name."""
+    from protocols.mnist.network.named_recipes import get_recipe, with_named_parts
 
-    own: dict[str, Any] = {}
-    if earlier:
-        own = given(name=earlier.name, adaptation=earlier.adaptation.name, neurons=earlier.neurons)
-    recipe = earlier if earlier and own | named == own else get_recipe(**own | named)
+    recipe = get_recipe(**named) if earlier is None else with_named_parts(earlier, **named)
     values = parse_assignments(assignments, WORDED_SETTINGS)
     if values.get("start") == "given":
         raise BrianModelsError("To start from weights of your own, pass --start FILE.")
     recipe = recipe.with_parameters(**values)
-    return recipe.replace(spread=parse_assignments(spread, flag="--spread")) if spread else recipe
+    if not spread:
+        return recipe
+    spreads = parse_assignments(spread, flag="--spread")
+    return recipe.replace(spread={**getattr(recipe, "spread", {}), **spreads})
 
 
 def _in_words(run: "Run") -> list[str]:
@@ -165,7 +173,9 @@ def _in_words(run: "Run") -> list[str]:
     start = _STARTS[str(recipe.start)]
     if settings.earlier_seed is not None:
         start = f"a run of {settings.earlier_images:,} images"
+    named = [f"Classes: {', '.join(run.classes)}"] if run.classes.dtype.kind == "U" else []
     return [
+        *(textwrap.shorten(line, _LONGEST_LIST, placeholder=" ...") for line in named),
         f"Trained {recipe.neurons:,} {'neurons' if has_vote else 'maps'} ({', '.join(parts)}) on "
         f"{metrics['train_images']:,} images in {metrics['train_seconds']:.1f} s, "
         f"starting from {start}",

@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,9 +26,11 @@ from protocols.mnist.data.sources import Source as Source
 
 _VALIDATION_PARTS = 6  # of which the last is held out
 _TEST_PARTS = 5  # of data that has no test set, one part becomes that
+_KEEP_THEM = " To keep them as they are, pass `remove_background=False`."
 # The kinds of source to which each option applies.
 _APPLIES_TO = {
     "label_column": ("table",),
+    "columns": ("table",),
     "features": ("table", "npz"),
     "size": ("folders",),
     "colour": ("folders",),
@@ -135,6 +138,7 @@ def load_dataset(
     size: int | tuple[int, int] | None = None,
     colour: bool = False,
     remove_background: bool | None = None,
+    columns: Sequence[str] | None = None,
 ) -> Dataset:
     """Read labelled images, a table of features, or the recordings of an event camera.
 
@@ -164,6 +168,9 @@ def load_dataset(
     remove_background : bool, optional
         Replace each pixel by its difference from the picture's edge, which makes dark on light
         into light on dark. By default that is done if the pictures have plain, light backgrounds.
+    columns : sequence of str, optional
+        The names of the columns of a table that the network is to see. By default it sees all
+        that hold numbers. A run finds them by these names in other tables too.
 
     Returns
     -------
@@ -182,7 +189,7 @@ def load_dataset(
     >>> load_dataset("sample").train.shape
     (28, 28)
     """
-    reading = Reading(label_column, features, size, colour, remove_background)  # type: ignore[arg-type]
+    reading = Reading(label_column, features, size, colour, remove_background, columns)  # type: ignore[arg-type]
     path, name = locate(source, progress)
     kind = kind_of(path)
     for option, kinds in _APPLIES_TO.items():
@@ -191,22 +198,34 @@ def load_dataset(
     sides = read_sides(path, reading, ("train", "test"), progress)
     if kind in ("table", "folders"):
         sides = {side: _shuffled(samples) for side, samples in sides.items()}
-    sides, reading = _on_dark(sides, reading, name)
+    sides, reading = _on_dark(sides, reading, name, _KEEP_THEM)
     if "test" not in sides:
         [whole] = sides.values()
         sides = _split(whole, name)
     if kind == "folders":
         reading = replace(reading, size=sides["train"].shape[:2])
+    if kind == "table" and isinstance(sides["train"], Features):
+        reading = replace(reading, columns=sides["train"]._columns)
     return Dataset(sides["train"], sides["test"], name, reading)
 
 
-def load_test_samples(source: Source, reading: Reading, progress: Progress = silent) -> Samples:
-    """The test samples of a source that may have no others, or all if it has no test set."""
+def load_test_samples(
+    source: Source, reading: Reading, trained_on: str | None, progress: Progress = silent
+) -> Samples:
+    """The test samples of a source that may have no others.
+
+    If it has no test set they are all of it, unless it is what the run was `trained_on`.
+    """
     path, name = locate(source, progress)
-    reading = replace(reading, remove_background=reading.remove_background or None)
-    sides, _ = _on_dark(read_sides(path, reading, ("test",), progress), reading, name)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* were made grey")  # the run has decided that
+        sides, _ = _on_dark(read_sides(path, reading, ("test",), progress), reading, name, "")
+    if kind_of(path) in ("table", "folders"):
+        sides = {side: _shuffled(samples) for side, samples in sides.items()}
+    if "test" not in sides and name == trained_on:
+        sides = _split(next(iter(sides.values())), name)
     samples: Samples = sides["test"] if "test" in sides else next(iter(sides.values()))
-    return _shuffled(samples) if kind_of(path) in ("table", "folders") else samples
+    return samples
 
 
 def _say(message: str) -> None:
@@ -219,17 +238,14 @@ def _shuffled(samples: Samples) -> Samples:
     return samples[np.array(sorted(range(len(samples)), key=keys.__getitem__))]
 
 
-def _on_dark(sides: Sides, reading: Reading, name: str) -> tuple[Sides, Reading]:
+def _on_dark(sides: Sides, reading: Reading, name: str, advice: str) -> tuple[Sides, Reading]:
     """The samples as the network needs them, and the reading with what was decided."""
     if not all(isinstance(samples, Images) for samples in sides.values()):
         return sides, reading
     remove = reading.remove_background
     if remove is None and any(has_light_background(part.pixels) for part in sides.values()):
         remove = True
-        _say(
-            f"Pictures in {name} are dark on light, so they were inverted. To keep them as they "
-            "are, pass `remove_background=False`."
-        )
+        _say(f"Pictures in {name} are dark on light, so they were inverted.{advice}")
     if remove:
         sides = {side: with_pixels(p, without_background(p.pixels)) for side, p in sides.items()}
     return sides, replace(reading, remove_background=remove)

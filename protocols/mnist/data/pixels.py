@@ -14,6 +14,7 @@ _CHANNELS = (1, 3, 4)  # grey, colour, or colour and opacity
 _LEAST_SIDE = 7  # a shorter row of numbers is taken for a picture only if it is said to be one
 # An edge is plain if this share of it is within so many levels of its median.
 _PLAIN_SHARE, _PLAIN_LEVELS = 0.6, 12
+_BLANK_LEVEL, _OFF_CENTRE = 3, 0.07  # a grey level, and a share of the side
 _MOSTLY, _SOME, _LOOKED_AT = 0.8, 0.05, 2000
 
 
@@ -83,6 +84,18 @@ def has_light_background(pixels: np.ndarray) -> bool:
     background = np.median(edges, axis=1, keepdims=True)
     is_plain = np.mean(np.abs(edges - background) <= _PLAIN_LEVELS, axis=1) >= _PLAIN_SHARE
     return bool(is_plain.mean() >= _MOSTLY and np.mean(background > WHITE / 2) >= _SOME)
+
+
+def are_centred(pixels: np.ndarray) -> bool:
+    """Whether these are grey figures in the middle of a blank frame, as MNIST's digits are."""
+    some = pixels[:: math.ceil(len(pixels) / _LOOKED_AT)].astype(float)
+    if some.ndim != 3 or _edges(some).mean() > _BLANK_LEVEL:
+        return False
+    offsets = [
+        ink @ np.linspace(-0.5, 0.5, ink.shape[1]) / np.maximum(ink.sum(axis=1), 1)
+        for ink in (some.sum(axis=1), some.sum(axis=2))
+    ]
+    return bool(np.median(np.hypot(*offsets)) < _OFF_CENTRE)
 
 
 def without_background(pixels: np.ndarray) -> np.ndarray:

@@ -131,6 +131,7 @@ class Features(Labelled):
     """
 
     _ARRAYS, _KIND = ("values",), "rows"
+    _columns: tuple[str, ...] | None = None  # their names, if a file gave them
 
     def __init__(self, values: ArrayLike, labels: ArrayLike, origin: str = "the data") -> None:
         self.values = as_features(values, origin)

@@ -35,8 +35,12 @@ class Reading:
     size: tuple[int, ...] | None = None
     colour: bool = False
     remove_background: bool | None = None
+    columns: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        if self.columns is not None:
+            names = [self.columns] if isinstance(self.columns, str) else self.columns
+            object.__setattr__(self, "columns", tuple(map(str, names)))
         if self.size is not None:
             sides = self.size if isinstance(self.size, Sequence) else (self.size, self.size)
             size = tuple(whole_number("`size`", side, 1, MAX_SIDE) for side in sides)
@@ -111,27 +115,41 @@ def _tables_in(folder: Path) -> list[Path]:
     return [p for p in files if p.suffix.lower() in (".csv", ".tsv") and p.name[0] != "."]
 
 
+def _tables_by_side(folder: Path) -> dict[str | None, Path]:
+    found = _tables_in(folder)
+    train, test, validation = (
+        [p for p in found if word in p.name.lower()] for word in ("train", "test", "val")
+    )
+    test = test or [p for p in validation if p not in train]
+    if len(train or found) > 1 or len(test) > 1:
+        names = ", ".join(p.name for p in found)
+        raise BrianModelsError(f"{folder} holds several tables: {names}. Name one of them.")
+    files: dict[str | None, Path] = {None: (train or found)[0]}
+    if train and test:
+        files = {"train": train[0], "test": test[0]}
+    if unused := [p.name for p in found if p not in files.values()]:
+        _say(f"Left out of {folder}: {', '.join(unused)}.")
+    return files
+
+
+def _say(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
 def _read_tables(path: Path, reading: Reading) -> Sides:
-    files: dict[str | None, Path] = {None: path}
-    if path.is_dir():
-        found = _tables_in(path)
-        train, test = ([p for p in found if word in p.name.lower()] for word in ("train", "test"))
-        if len(train or found) > 1 or len(test) > 1:
-            names = ", ".join(p.name for p in found)
-            raise BrianModelsError(f"{path} holds several tables: {names}. Name one of them.")
-        files = (
-            {"train": train[0], "test": test[0]} if train and test else {None: (train or found)[0]}
-        )
-    sides, features = Sides(), reading.features
+    files = _tables_by_side(path) if path.is_dir() else {None: path}
+    sides, features, columns = Sides(), reading.features, reading.columns
     for side, file in files.items():
         try:
-            values, labels = tables.read_labelled_table(file, reading.label_column)
+            table = tables.read_labelled_table(file, reading.label_column, columns)
         except tables.NoLabelsError:
             if side != "test":
                 raise
-            warnings.warn(f"{file} has no labels, so it is not used.", RuntimeWarning, stacklevel=2)
+            _say(f"{file} has no labels, so it is not used.")
             return {None: sides["train"]}
         if features is None:
-            features = not has_length_of_a_picture(values) or values.min() < 0
-        sides[side] = as_samples(values, labels, str(file), features)
+            features = not has_length_of_a_picture(table.values) or table.values.min() < 0
+        sides[side] = as_samples(table.values, table.labels, str(file), features)
+        if features:  # pixels keep their order, whatever a file calls them
+            sides[side]._columns = columns = columns or table.columns
     return sides

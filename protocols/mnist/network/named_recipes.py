@@ -1,8 +1,9 @@
 """The named recipes."""
 
 import math
+import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from brian2 import Hz, Quantity, ms, mV
 
@@ -25,6 +26,7 @@ from protocols.mnist.network.rules import (
     RULES,
     TRIPLET_RULE,
 )
+from protocols.mnist.network.wiring import needs_wiring
 
 MAX_SET_POINT = 1000
 # Jeon et al.'s fall in sensitivity, with Diehl and Cook's rise in the threshold.
@@ -226,6 +228,9 @@ def get_recipe(
         spikes = set_point
         recipe = recipe.replace(min_spikes=min(recipe.min_spikes, math.ceil(spikes / 2)))
     others = _other_parts(neuron, rule, named.largest_weight)
+    if name != "tuned" and isinstance(own := others.get("neuron"), Model) and needs_wiring(own):
+        message = f"The drive of {own.name} is calibrated for the recipe tuned, not for {name}."
+        warnings.warn(f"{message} You may have to set drive.", RuntimeWarning, stacklevel=2)
     if adaptation == "none":
         recipe = recipe.replace(**others)
         if "sensitivity" not in recipe.neuron.parameters:
@@ -235,6 +240,33 @@ def get_recipe(
     return recipe.replace(
         adaptation=_mechanism(name, adaptation, named.pace, between_spikes), **others
     )
+
+
+def with_named_parts(recipe: AnyRecipe, **named: Any) -> AnyRecipe:
+    """A recipe with only the parts changed that these arguments of `get_recipe` name.
+
+    Another name or size stands for a new recipe, which keeps nothing but the adaptation's kind.
+    """
+    own: dict[str, Any] = {"name": recipe.name, "neurons": recipe.neurons}
+    own["adaptation"] = recipe.adaptation.name
+    now = own | {"rule": recipe.rule.name}
+    new = {key: value for key, value in named.items() if now.get(key) != value}
+    if new.keys() & {"name", "neurons"}:
+        return get_recipe(**own | named)
+    if "neuron" in new:
+        recipe = recipe.replace(**_other_parts(new.pop("neuron"), None, 1))
+    if not new:
+        return recipe
+    fresh = get_recipe(**own | new)
+    if "rule" in new:
+        recipe = recipe.replace(rule=fresh.rule)
+    if new.keys() & {"adaptation", "set_point"}:
+        recipe = recipe.replace(adaptation=fresh.adaptation)
+        if isinstance(fresh, Recipe) and "set_point" in new:
+            recipe = recipe.replace(min_spikes=fresh.min_spikes)
+        if fresh.adaptation.name == "none" and "sensitivity" in recipe.neuron.parameters:
+            recipe = recipe.with_parameters(sensitivity=fresh.neuron.parameters["sensitivity"])
+    return recipe
 
 
 def _mechanism(recipe: str, name: str, pace: Pace, between_spikes: Quantity) -> Adaptation:

@@ -22,6 +22,8 @@ class Settings:
         That of what the network is shown, after any population `code`.
     has_spikes : bool
         Whether the data is spike trains.
+    centred : bool
+        Whether the images are figures in the middle of a blank frame, as MNIST's digits are.
     start_fingerprint : str
         The checksum of given first weights, or empty.
     earlier_images : int
@@ -44,6 +46,7 @@ class Settings:
     reading: Reading = field(default_factory=Reading)
     code: PopulationCode | None = None
     has_spikes: bool = False
+    centred: bool = True
     class_order: tuple[int | str, ...] | None = None
     control: bool = False
     start_fingerprint: str = ""
@@ -74,7 +77,7 @@ def as_in_version_1(settings: Settings) -> Settings:
     recipe = settings.recipe
     if isinstance(recipe, Recipe) and recipe._has_head_start:
         recipe = recipe.replace(head_start=0)
-    return replace(settings, recipe=recipe, reading=Reading(remove_background=False))
+    return replace(settings, recipe=recipe, reading=Reading(remove_background=False), centred=True)
 
 
 _TRAIN_OPTIONS = {"images", "label_images", "test_images", "seed", "backend", "precision"}

@@ -125,8 +125,8 @@ def warn_after_training(
     """Say why a new run's accuracy may be far below what the network could reach."""
     if not fitted.any():
         _say(
-            "No neuron fired in labelling, so none has a class. The images may be too faint for "
-            "this recipe: raise max_rate or weight_norm, or use the recipe tuned."
+            "No neuron fired in labelling, so none has a class. The input may be blank or too "
+            "faint, or the weights too weak. The recipe tuned suits images of any brightness."
         )
     elif settings.total_images:  # an untrained network is expected to be poor
         for message in (*_firing_cautions(settings, state, scores), *_accuracy_cautions(scores)):

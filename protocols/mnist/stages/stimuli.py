@@ -82,7 +82,7 @@ def warn_of_unused_spikes(stimuli: Stimuli, settings: Settings) -> None:
         if (share := late / max(sum(map(len, stimuli.trains)), 1)) > _LATE_SHARE:
             messages.append(
                 f"{share:.0%} of the spikes come after the {1000 * shown:g} ms of a showing, and "
-                "are dropped. Lengthen the recipe's presentation to keep them."
+                "are dropped. A longer presentation would keep them."
             )
         if recipe.coding != "poisson":
             messages.append(

@@ -282,7 +282,11 @@ def plan_trials(
             trial = Trial(labels, built, options | {"seed": seed})
             earlier = trials.setdefault(repr((labels, seed)), trial)
             if earlier is not trial and to_json(earlier.recipe) != to_json(built):
-                raise BrianModelsError(f"Two recipes are called {built.name}. Rename one.")
+                parts = [part for part in ("neuron", "rule") if part in labels]
+                names = " or ".join(f"{part}s are called {labels[part]}" for part in parts)
+                raise BrianModelsError(
+                    f"Two {names or f'recipes are called {built.name}'}. Rename one."
+                )
     return list(trials.values())
 
 

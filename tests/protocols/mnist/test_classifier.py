@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from protocols.mnist import STDPClassifier
+from protocols.mnist import STDPClassifier, get_recipe
 
 
 @pytest.mark.slow
@@ -39,3 +39,8 @@ def test_pixels_may_be_on_any_scale_and_flat_or_not():
     assert np.array_equal(
         flat.transform(digits.data[-50:]), square.transform(digits.images[-50:] * 64)
     )
+
+
+def test_an_argument_that_a_recipe_would_override_is_refused():
+    with pytest.raises(ValueError, match="decides neurons and rule"):
+        STDPClassifier(5, recipe=get_recipe(), rule="pair").fit(*load_iris(return_X_y=True))

@@ -242,3 +242,37 @@ def test_the_convolutional_layer_learns_resumes_and_reopens(cli, sample, tmp_pat
 def test_a_neuron_that_remembers_earlier_images_is_refused(name):
     with pytest.raises(BrianModelsError, match=f"^(theta|sensitivity) of {name} builds up"):
         get_recipe(neuron=name)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_flag_changes_only_its_own_part_of_a_run_that_goes_on(cli):
+    small = ["mnist", "train", "--data", "sample", "--images", 100, "--test-images", 50]
+    own = ["--neurons", 10, "--neuron", "lif", "--set", "dead_neurons=0.2", "--spread", "R=0.1"]
+    assert cli(*small, *own, "--out", "a").status == 0
+    assert cli(*small, "--neuron", "lif", "--resume", "--control", "--out", "a").status == 0
+    changes = ["--rule", "pair", "--adaptation", "threshold", "--spread", "tau_m=0.1"]
+    assert cli(*small, "--start", "a", *changes, "--out", "b").status == 0
+    recipe = load_run("b").settings.recipe
+    assert (recipe.rule.name, recipe.adaptation.name) == ("pair", "threshold")
+    assert (recipe.neuron.name, recipe.dead_neurons) == ("lif", 0.2)
+    assert sorted(recipe.spread) == ["R", "tau_m"]
+    assert "Drop one" in cli(*small, "--start", "a", "--set", "start=uniform", "--out", "c").err
+
+
+def test_first_weights_decide_the_size(cli, tmp_path, small):
+    np.save(tmp_path / "w.npy", weights := np.random.default_rng(0).random((784, 7)))
+    cli("mnist", "train", "--data", "sample", "--images", 0, "--start", "w.npy", "--out", "run")
+    assert (
+        load_run("run").weights.shape == train(None, small, images=0, start=weights).weights.shape
+    )
+
+
+@pytest.mark.slow
+def test_a_sweep_tells_two_presets_of_one_model_apart(cli):
+    small = ["--data", "sample", "--neurons", 10, "--images", 100, "--test-images", 50]
+    names = ["izhikevich:RS", "izhikevich:FS"]
+    flags = ["--neuron", ",".join(names), "--seeds", 1, "--processes", 1, "--control", "--json"]
+    runs = cli("mnist", "sweep", *small, *flags, "--out", "sweep").json["runs"]
+    assert [run["neuron"] for run in runs] == names
+    assert all("untrained_accuracy" in run for run in runs)

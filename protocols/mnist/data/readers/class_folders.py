@@ -13,14 +13,14 @@ from brian2 import us
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
 from brianmodels.storage import event_files
-from brianmodels.storage.archives import filed, members
+from brianmodels.storage.archives import filed, members, side_of
 from protocols.mnist.data.readers import picture_files
 from protocols.mnist.data.readers.idx import check_bytes
 from protocols.mnist.data.samples import Images, SpikeTrains, as_samples
 
 USUAL_SIDE, MAX_SIDE = 28, 256
 _LONGEST_KEPT_SIDE = 64  # pictures that are mostly of one size, and no larger, are not scaled
-_HALF_OPAQUE = 128
+_HALF_OPAQUE, _DARK = 128, 48
 _NAMED = 3
 Sides = dict[str | None, Any]  # the samples of "train" and "test", or of None for no such folder
 
@@ -72,9 +72,9 @@ def _classes_and_sides(
     wanted: dict[str | None, str | None] = (
         {"train": "train", test: "test"} if "train" in named else dict.fromkeys(named)
     )
-    classes = {
-        p: found.folder for p, found in where.items() if found.folder and found.side in wanted
-    }
+    classes = _outermost(
+        {p: found.folder for p, found in where.items() if found.folder and found.side in wanted}
+    )
     if not classes:
         raise BrianModelsError(
             f"The files in {path} have no classes. Put them into a folder for each class, as in "
@@ -83,6 +83,18 @@ def _classes_and_sides(
     left_out = list(places.keys() - classes.keys())
     _warn_left_out(path, left_out, "are in no class's folder for training or testing")
     return classes, {place: wanted[where[place].side] for place in classes}
+
+
+def _outermost(innermost: Mapping[PurePosixPath, str]) -> dict[PurePosixPath, str]:
+    """A class's folder may hold others, so the class is the first folder in which files differ."""
+    folders = {
+        place: [name for name in place.parent.parts if name == own or not side_of(name)]
+        for place, own in innermost.items()
+    }
+    levels = zip(*folders.values(), strict=False)
+    differing = (depth for depth, names in enumerate(levels) if len(set(names)) > 1)
+    depth = next(differing, -1)
+    return {place: names[depth] for place, names in folders.items()}
 
 
 def _recordings(
@@ -114,10 +126,14 @@ def picture_pixels(picture: Any, size: tuple[int, ...], colour: bool) -> np.ndar
 
     scaled = picture.resize((size[1], size[0]), Image.Resampling.LANCZOS)
     opacity = np.asarray(scaled.getchannel("A"))
-    if np.median(opacity) < _HALF_OPAQUE and not colour:  # a drawing on nothing
-        return opacity
     on_black = Image.alpha_composite(Image.new("RGBA", scaled.size, "black"), scaled)
-    return np.asarray(on_black.convert("RGB" if colour else "L"))
+    pixels = np.asarray(on_black.convert("RGB" if colour else "L"))
+    if np.median(opacity) >= _HALF_OPAQUE:
+        return pixels
+    # A drawing on nothing keeps its colours only if they would show on black.
+    if not colour:
+        return opacity
+    return pixels if pixels.max() > _DARK else np.repeat(opacity[..., None], 3, axis=2)
 
 
 def _pictures(

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _LABEL_NAME = re.compile(
     re.IGNORECASE,
 )
 _ROW_NUMBER_NAME = re.compile(r"|(\w+[-_ ])?id|index|row|no\.?|#|unnamed: 0", re.IGNORECASE)
+_MISSING = ("na", "n/a", "#n/a", "nan", "null", "?")
 _LOOKED_AT = 50  # lines
 _LARGEST_CLASS = 0.9  # a column in which one value is commoner is no label, unless it is named
 Lines = list[tuple[int, str]]
@@ -27,10 +29,18 @@ class NoLabelsError(BrianModelsError):
     """No column of the table looks like its classes."""
 
 
+class LabelledTable(NamedTuple):
+    """The numbers as (rows, columns), the labels as text, and any names of the columns."""
+
+    values: np.ndarray
+    labels: np.ndarray
+    columns: tuple[str, ...] | None
+
+
 def read_labelled_table(
-    path: Path, label_column: str | int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The numbers as (rows, columns), and the labels as text."""
+    path: Path, label_column: str | int | None, wanted: tuple[str, ...] | None = None
+) -> LabelledTable:
+    """`wanted` names the columns of numbers in their order, and is for tables with a header."""
     lines = filled_lines(path)
     separator, kinds = _layout(path, [line for _, line in lines[-_LOOKED_AT:]])
     header, lines = _header_and_rows(lines, separator, kinds)
@@ -45,12 +55,19 @@ def read_labelled_table(
     unused |= {k for k, name in enumerate(header) if _ROW_NUMBER_NAME.fullmatch(name)}
     if columns[0] in ([str(row + first) for row in range(len(lines))] for first in (0, 1)):
         unused.add(0)
-    if dropped := sorted(unused - {chosen}):
-        listed = ", ".join(names[k] or f"column {k + 1}" for k in dropped)
-        _say(f"Left out of {path}, as text or the numbers of rows: {listed}.")
-    _say_if_spelt_twice(path, columns[chosen])
     used = [k for k in range(len(kinds)) if k not in {chosen, *unused}]
-    return _values(path, lines, separator, used, names), np.array(columns[chosen])
+    why = "as text or the numbers of rows"
+    if wanted and header:
+        used = [header.index(spelled_as_in(f"column of {path}", name, header)) for name in wanted]
+        why = "as the network does not take them"
+    if dropped := sorted(set(range(len(kinds))) - {chosen, *used}):
+        listed = ", ".join(names[k] or f"column {k + 1}" for k in dropped)
+        _say(f"Left out of {path}, {why}: {listed}.")
+    _say_if_odd(path, columns[chosen])
+    own = tuple(names[k] for k in used)
+    are_named = bool(header) and all(own) and len(set(header)) == len(header)
+    values = _values(path, lines, separator, used, names)
+    return LabelledTable(values, np.array(columns[chosen]), own if are_named else None)
 
 
 def _say(message: str) -> None:
@@ -164,12 +181,14 @@ def _likely_column(path: Path, columns: dict[int, list[str]], kinds: str, names:
     raise BrianModelsError(f"The column of classes in {path} could be {both}. {advice}")
 
 
-def _say_if_spelt_twice(path: Path, labels: list[str]) -> None:
+def _say_if_odd(path: Path, labels: list[str]) -> None:
     spellings: dict[str, str] = {}
     for label in sorted(set(labels)):
         other = spellings.setdefault(label.lower(), label)
         if other != label and len(label) > 1:
             _say(f"{other} and {label} in {path} count as two classes.")
+        if label.lower() in _MISSING:
+            _say(f"{label} in {path} counts as a class. If it means no label, remove those rows.")
 
 
 def _values(

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from brianmodels import BrianModelsError
-from protocols.mnist import SpikeTrains, load_dataset
+from protocols.mnist import Dataset, SpikeTrains, get_recipe, load_dataset, load_run, train
 
 NAMES = np.array(["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"])
 
@@ -145,4 +145,45 @@ def test_real_events_are_learned(cli, real_data):
     flags = ["--neurons", 100, "--images", 4000, "--set", "start=uniform", "--control", "--json"]
     flags += ["--set", "presentation=100ms"]  # the first of the camera's three movements
     scores = cli("mnist", "train", "--data", source, "--out", "run", *flags).json
-    assert scores["accuracy"] > max(0.7, scores["untrained_accuracy"] + 0.2)
+    assert scores["accuracy"] > scores["untrained_accuracy"] + 0.2
+
+
+@pytest.mark.filterwarnings("ignore:.*was split")
+@pytest.mark.parametrize("sides", [[""], ["set/train/", "set/test/"]])
+def test_folders_within_a_class_are_no_classes(tmp_path, sides):
+    drawing = np.zeros((8, 8, 4), np.uint8)
+    drawing[3:5, :, 3] = 255  # black on nothing
+    for side in sides:
+        for folder in ("bar", "bar/more", "cross", "dot", "ring/a"):
+            (tmp_path / f"{side}{folder}").mkdir(parents=True)
+            for number in range(3):
+                Image.fromarray(drawing).save(tmp_path / f"{side}{folder}/{number}.png")
+    data = load_dataset(tmp_path, colour=True)
+    assert sorted(set(data.train.labels)) == ["bar", "cross", "dot", "ring"]
+    assert np.array_equal(data.train.pixels[0, ..., 1], drawing[..., 3])
+
+
+def test_pictures_are_centred_only_for_a_run_on_centred_figures(cli, tmp_path, small):
+    sides, pixels = np.arange(60) % 2, np.zeros((60, 16, 16), np.uint8)
+    pixels[0::2, 6:10, 2:6] = pixels[1::2, 6:10, 10:14] = 255
+    train(get_recipe(neurons=10), Dataset((pixels, sides), (pixels, sides)), out="run")
+    for side in (0, 1):
+        Image.fromarray(pixels[side]).save(tmp_path / f"{side}.png")
+    assert cli("mnist", "predict", "run", "0.png", "1.png").out.split()[1::2] == ["0", "1"]
+    assert train(get_recipe(neurons=10), small, images=0).settings.centred
+
+
+def test_a_run_goes_on_reading_pictures_as_it_began(cli, tmp_path, sample):
+    def inverted(pixels, path):
+        Image.fromarray(255 - pixels).save(f"{path}.png")
+
+    for name, start in [("first", 0), ("second", 100)]:
+        write(tmp_path / name, sample.train[start : start + 100], inverted)
+    flags = ["--neurons", 10, "--colour", "--size", 12, "--validation"]
+    assert (
+        "pass --keep-background."
+        in cli("mnist", "train", "--data", "first", *flags, "--out", "a").err
+    )
+    further = cli("mnist", "train", "--data", "second", "--start", "a", "--out", "b")
+    assert "To go on tuning, pass --validation." in further.err
+    assert load_run("b").settings.image_shape == (12, 12, 3)

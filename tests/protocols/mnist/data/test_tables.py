@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -42,7 +44,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_as_people_save_it(tmp_path, form):
     (tmp_path / "iris.csv").write_bytes(FORMS[form])
-    values, labels = read_labelled_table(tmp_path / "iris.csv", None)
+    values, labels, _ = read_labelled_table(tmp_path / "iris.csv", None)
     assert np.array_equal(values, IRIS.data)
     assert np.array_equal(labels, SPECIES)
 
@@ -88,8 +90,8 @@ def test_kaggles_folder_is_pictures_and_its_unlabelled_test_is_not_used(tmp_path
     assert len(load_dataset(tmp_path).test) == 20
 
 
-@pytest.mark.filterwarnings("default:.*was split")
 def test_raw_iris_from_a_file(cli, tmp_path):
+    warnings.filterwarnings("default", ".*was split")
     (tmp_path / "iris.csv").write_text(TEXT)
     trained = cli("mnist", "train", "--data", "iris.csv", "--out", "run", "--json")
     assert trained.json["accuracy"] >= 0.93
@@ -115,3 +117,34 @@ def test_the_population_code_does_not_depend_on_the_units(values, scale):
     peaks = np.take_along_axis(pixels.argmax(axis=2), np.argsort(values, axis=0), axis=0)
     assert np.all(np.diff(peaks, axis=0) >= 0)
     assert pixels.max(axis=2).min() > 200
+
+
+def test_features_are_found_by_name_in_other_tables(cli, tmp_path):
+    def swapped(line):
+        first, second, rest = line.split(",", 2)
+        return f"{second},{first},{rest}"
+
+    (tmp_path / "train.csv").write_text(TEXT)
+    (tmp_path / "valid.csv").write_text(
+        "\n".join(map(swapped, TEXT.upper().splitlines()[:1] + ROWS))
+    )
+    data = load_dataset(tmp_path)
+    assert np.array_equal(data.test.values, data.train.values)
+    run = train(get_recipe(neurons=10), tmp_path, out="run")
+    assert load_run("run").test("valid.csv")["accuracy"] == run.accuracy
+    (tmp_path / "other.csv").write_text(TEXT.replace("petal width", "stem"))
+    with pytest.raises(BrianModelsError, match="'petal width'"):
+        run.test("other.csv")
+    assert load_dataset("train.csv", columns=["petal width"]).train.shape == (1,)
+
+
+def test_a_run_is_not_tested_on_the_rows_that_it_learned(tmp_path):
+    (tmp_path / "iris.csv").write_text(TEXT)
+    run = train(get_recipe(neurons=10), tmp_path / "iris.csv")
+    assert run.test(tmp_path / "iris.csv")["confusion"] == run.metrics["confusion"]
+
+
+def test_a_missing_label_is_named(tmp_path):
+    (tmp_path / "iris.csv").write_text(TEXT.replace("setosa", "NA", 3))
+    with pytest.warns(RuntimeWarning, match="NA in .* counts as a class"):
+        load_dataset(tmp_path / "iris.csv")
