@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 import tempfile
+from typing import cast
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=21)
     arguments = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
-    data = load_dataset(arguments.data).train
+    data = cast(Images, load_dataset(arguments.data).train)
     against_size(data, arguments.data, arguments.rounds)
 
 

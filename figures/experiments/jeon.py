@@ -13,7 +13,8 @@ from brianmodels.storage.records import from_json, to_json
 from figures.experiments.experiment import Experiment, Rows, joined_tables
 from figures.experiments.network_runs import rows_of
 from figures.sources import JEON_NETWORKS, Sources
-from protocols.mnist import Dataset, Images, Run, get_recipe, load_dataset, load_jeon_network, train
+from protocols.mnist import Dataset, Run, get_recipe, load_dataset, load_jeon_network, train
+from protocols.mnist.data.samples import Samples
 from protocols.mnist.network.settings import STORED_CLASSES
 from protocols.mnist.stages.learning import Snapshot
 from protocols.mnist.studies.grid import Trial
@@ -28,7 +29,7 @@ def _scores(metrics: Mapping[str, Any]) -> dict[str, float]:
     return {"accuracy": metrics["accuracy"], "test_spikes_per_image": spikes}
 
 
-def _with_uniform_values(run: Run, images: Images) -> Rows:
+def _with_uniform_values(run: Run, images: Samples) -> Rows:
     """One network's weights and labels, with one threshold or one sensitivity for all neurons."""
     base = run.settings.recipe.neuron.parameters
     sensory = replace(run.settings, recipe=get_recipe("jeon2022", "sensory", 100))

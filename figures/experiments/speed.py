@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from typing import cast
 
 from brianmodels import Adaptation, Workers
 from figures.experiments import peers
@@ -56,7 +57,7 @@ class FusedTimer:
 
 def _against_peers(sources: Sources, workers: Workers) -> list[Rows]:
     """In this process, with the sides taking turns. BindsNET is left out where it is absent."""
-    data = load_dataset(sources.mnist, workers.progress).train
+    data = cast(Images, load_dataset(sources.mnist, workers.progress).train)
     recipes = {name: get_recipe(name, adaptation, 400) for name, adaptation in RECIPES.items()}
     recipes["other strings"] = recipes["diehl2015"].replace(**OTHER_STRINGS)
     pixels = data.pixels[:100].reshape(100, -1)

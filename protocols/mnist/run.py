@@ -149,7 +149,9 @@ class Run(Displayed):
         answers = answers_to(responder, self.settings, self.class_responses, stimuli, silent)
         return self._named(answers.votes)
 
-    def spike_counts(self, images: ArrayLike | Samples, *, threads: int = 1) -> Any:
+    def spike_counts(
+        self, images: ArrayLike | Samples, *, threads: int = 1
+    ) -> np.ndarray | sparse.csr_matrix:
         """Count each excitatory neuron's spikes for each image, with learning switched off.
 
         Parameters

@@ -4,7 +4,6 @@ import hashlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -66,8 +65,8 @@ class Dataset:
     (20, 10)
     """
 
-    train: Any
-    test: Any
+    train: Samples
+    test: Samples
     source: str | None = None
     reading: Reading = field(default_factory=Reading)
 

@@ -64,7 +64,10 @@ def test_step_draws_but_does_not_overwrite_unasked(cli, tmp_path):
         ("mnist train --data sample --out r --neurons 0", "neurons must be"),
         ("mnist train --data sample --out r --images -1", "images must be"),
         ("mnist train --data sample --out r --threads 0", "threads must be"),
-        ("mnist train --data sample --out r --recipe best", "diehl2015, jeon2022, tuned"),
+        (
+            "mnist train --data sample --out r --recipe best",
+            "diehl2015, jeon2022, querlioz2013, tuned",
+        ),
         ("mnist train --data sample --out r --set rest=0.3ms", "whole number of steps"),
         ("mnist train --out r", "--data sample"),
         ("mnist test r", "no run folder"),
