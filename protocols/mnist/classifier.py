@@ -153,10 +153,8 @@ class STDPClassifier(ClassifierMixin, TransformerMixin, BaseEstimator):
         rows = self._checked(X)
         numbers = self.run_.classify(rows, threads=self.threads)
         if silent := np.count_nonzero(numbers < 0):
-            message = (
-                f"No labelled neuron fired for {silent:,} samples, which get the commonest class."
-            )
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            message = f"No labelled neuron fired for {silent:,} of the samples."
+            warnings.warn(f"{message} They get the commonest class.", RuntimeWarning, stacklevel=2)
         return np.asarray(self.classes_[np.where(numbers < 0, self._commonest, numbers)])
 
     def transform(self, X: ArrayLike) -> np.ndarray | sparse.csr_matrix:
