@@ -13,5 +13,13 @@ from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.export import brian_scores, to_brian
 from brianmodels.gradient.layer import SpikingLayer
 from brianmodels.gradient.network import SpikingNetwork
+from brianmodels.gradient.state import LayerState
 
-__all__ = ["DelayedLinear", "SpikingLayer", "SpikingNetwork", "brian_scores", "to_brian"]
+__all__ = [
+    "DelayedLinear",
+    "LayerState",
+    "SpikingLayer",
+    "SpikingNetwork",
+    "brian_scores",
+    "to_brian",
+]

@@ -13,6 +13,7 @@ from brianmodels.codegen.cpp import CppWriter, slots
 from brianmodels.codegen.rendering import render
 from brianmodels.gradient.native import REAL_TYPES, call_in_shares
 from brianmodels.gradient.program import Program
+from brianmodels.gradient.stepwise import Given, Outcome
 
 
 def _body(program: Program, results: Mapping[str, int]) -> str:
@@ -54,50 +55,43 @@ def _source(program: Program, trained: tuple[int, ...], real: str) -> str:
 
 class _Loop(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, library: Any, *tensors: Any) -> Any:
-        batch, *sizes = tensors[0].shape
-        spikes = torch.empty_like(tensors[0])
-        call_in_shares(library.forward, batch, sizes, [*tensors, spikes])
-        context.library = library
-        context.save_for_backward(*tensors, None if tensors[3] is None else spikes)
-        return spikes
+    def forward(context: Any, library: Any, first_step: int, *tensors: Any) -> Any:
+        current, _, start, recurrent, _ = tensors
+        spikes, end = torch.empty_like(current), torch.empty_like(start)
+        context.library, context.sizes = library, [*current.shape[1:], first_step]
+        call_in_shares(library.forward, len(current), context.sizes, [*tensors, spikes, end])
+        context.save_for_backward(*tensors, None if recurrent is None else spikes)
+        return spikes, end
 
     @staticmethod
     @once_differentiable
-    def backward(context: Any, d_spikes: Any) -> Any:
+    def backward(context: Any, d_spikes: Any, d_end: Any) -> Any:
         current, constants, start, recurrent, outside, spikes = context.saved_tensors
-        batch, *sizes = current.shape
         transposed = None if recurrent is None else recurrent.T.contiguous()
-        d_current = torch.empty_like(current)
-        by_item = [table.new_empty((batch, *table.shape)) for table in (constants, start)]
+        d_current, d_start = torch.empty_like(current), torch.empty_like(start)
+        d_constants = constants.new_empty((len(current), *constants.shape))
         given = [current, constants, start, recurrent, outside, d_spikes.contiguous(), transposed]
-        call_in_shares(context.library.backward, batch, sizes, [*given, d_current, *by_item])
+        arrays = [*given, d_current, d_constants, d_start, d_end]
+        call_in_shares(context.library.backward, len(current), context.sizes, arrays)
         d_recurrent = None
         if recurrent is not None:
             d_recurrent = spikes[:, :-1].flatten(0, 1).T @ d_current[:, 1:].flatten(0, 1)
-        return None, d_current, *(table.sum(0) for table in by_item), d_recurrent, None
+        return None, None, d_current, d_constants.sum(0), d_start, d_recurrent, None
 
 
-def run_compiled(
-    program: Program,
-    trained: tuple[int, ...],
-    current: Any,
-    constants: Any,
-    start: Any,
-    recurrent: Any,
-    outside: Any,
-) -> Any:
-    """The spikes, with a gradient for the inputs and for the constants in `trained`."""
+def run_compiled(program: Program, trained: tuple[int, ...], given: Given) -> Outcome:
+    """The result has a gradient for the inputs, the start, and the constants in `trained`."""
+    current, constants, start, recurrent, outside, first_step = given
     library = load_kernel(_source(program, trained, REAL_TYPES[current.dtype]), rounding_flags())
     neurons = current.shape[-1]
     if spare := -neurons % library.lanes():
         # Spare neurons copy the last, so that their arithmetic stays finite.
         constants, start = (
-            torch.cat([t, t[:, -1:].expand(-1, spare)], 1) for t in (constants, start)
+            torch.cat([t, t[..., -1:].expand(*t.shape[:-1], spare)], -1) for t in (constants, start)
         )
         current, outside = pad(current, (0, spare)), pad(outside, (0, spare))
         recurrent = None if recurrent is None else pad(recurrent, (0, spare, 0, spare))
-    given = current, constants, start, recurrent, outside
-    tensors = (t if t is None else t.contiguous() for t in given)
-    spikes = _Loop.apply(library, *tensors)
-    return spikes[..., :neurons] if spare else spikes
+    padded = current, constants, start, recurrent, outside
+    tensors = (t if t is None else t.contiguous() for t in padded)
+    spikes, end = _Loop.apply(library, first_step, *tensors)
+    return Outcome(spikes[..., :neurons] if spare else spikes, end[..., :neurons], {})

@@ -10,7 +10,7 @@ from torch.nn.functional import conv1d, conv2d, one_hot, pad
 
 from brianmodels.base.errors import unknown, whole_number
 from brianmodels.gradient.inputs import require_sequences
-from brianmodels.gradient.native import call_in_shares, can_compile_for, fixed_loops
+from brianmodels.gradient.native import call_in_shares, can_compile_for, fixed_loops, within
 
 DELAYS = ("none", "learned", "fixed")
 LONGEST_DELAY = 1000
@@ -62,7 +62,9 @@ class _Compiled(torch.autograd.Function):
 def _by_convolution(
     inputs: torch.Tensor, weight: torch.Tensor, delay: torch.Tensor, context: int, longest: int
 ) -> torch.Tensor:
-    taps = one_hot(longest - delay.detach().round().long(), longest + 1).to(inputs.dtype)
+    taps = one_hot(longest - delay.detach().nan_to_num().round().long(), longest + 1).to(
+        inputs.dtype
+    )
     padded = pad(inputs.transpose(1, 2), (longest + context, context))
     steps = inputs.shape[1] + longest
 
@@ -183,10 +185,10 @@ class DelayedLinear(torch.nn.Module):
                 .permute(0, 2, 3, 1)
                 .squeeze(2)
             )
-        # The compiled loops read at these offsets, so they must be in range.
-        self.delay.data.nan_to_num_().clamp_(0, self.max_delay)
+        delay = within(self.delay, 0, self.max_delay)
         if self.compiled and can_compile_for(inputs):
-            outputs = _Compiled.apply(inputs, self.weight, self.delay, self.context)
+            delay.data.nan_to_num_()  # the compiled loops read at these offsets
+            outputs = _Compiled.apply(inputs, self.weight, delay, self.context)
         else:
-            outputs = _by_convolution(inputs, self.weight, self.delay, self.context, self.max_delay)
+            outputs = _by_convolution(inputs, self.weight, delay, self.context, self.max_delay)
         return outputs if self.bias is None else outputs + self.bias

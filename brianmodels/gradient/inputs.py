@@ -1,8 +1,14 @@
 """What every module asks of its input."""
 
+import warnings
+
 import torch
 
-from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.errors import BrianModelsError, DivergenceError
+from brianmodels.gradient.native import is_traced
+from brianmodels.model import Model
+
+_IMPLAUSIBLE = 1e4  # times the model's amplitude
 
 
 def require_sequences(inputs: torch.Tensor, width: int) -> None:
@@ -14,4 +20,30 @@ def require_sequences(inputs: torch.Tensor, width: int) -> None:
     if inputs.ndim != 3 or inputs.shape[2] != width or not inputs.numel():
         raise BrianModelsError(
             f"The input must be shaped (batch, steps, {width}), not {tuple(inputs.shape)}."
+        )
+
+
+def _has_values(current: torch.Tensor) -> bool:
+    return not (current.is_meta or is_traced())
+
+
+def require_finite(current: torch.Tensor) -> None:
+    """A neuron with NaN in its voltage would merely stay silent."""
+    # The sum is the quicker test, but may overflow by itself.
+    if _has_values(current) and not (current.detach().sum().isfinite() or current.isfinite().all()):
+        raise DivergenceError("The input of a layer of neurons holds NaN or infinity.")
+
+
+def warn_of_units(current: torch.Tensor, model: Model) -> None:
+    """Say if numbers near 1 are about to be taken for amperes."""
+    if not _has_values(current) or model.input_dimensions.is_dimensionless or not model.amplitude:
+        return
+    size = float(current.detach().abs().mean())
+    if size > _IMPLAUSIBLE * abs(float(model.amplitude)):
+        warnings.warn(
+            f"The input of {model.name} is in SI units, in which a usual one is "
+            f"{float(model.amplitude):.2g}, but this one is about {size:.2g}. No gradient will "
+            "pass. After a module such as Linear, give the layer `scaled=True`.",
+            RuntimeWarning,
+            stacklevel=5,
         )

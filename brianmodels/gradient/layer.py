@@ -1,5 +1,7 @@
 """A layer of any model's neurons."""
 
+import warnings
+import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeVar
 
@@ -9,17 +11,25 @@ from brian2 import Quantity, get_dimensions, second
 
 from brianmodels.base.errors import BrianModelsError, unknown, whole_number
 from brianmodels.equations.degeneracy import refuse_equal_time_constants
+from brianmodels.equations.expressions import without_comments
 from brianmodels.equations.inputs import require_open_input
 from brianmodels.equations.statements import REFRACTORY_STATE, STREAM
 from brianmodels.gradient.compiled import run_compiled
-from brianmodels.gradient.inputs import require_sequences
-from brianmodels.gradient.native import can_compile_for
+from brianmodels.gradient.inputs import require_finite, require_sequences, warn_of_units
+from brianmodels.gradient.native import can_compile_for, is_traced, within
 from brianmodels.gradient.outside import outside_values
-from brianmodels.gradient.program import SURROGATES, WIDTH, program_of
-from brianmodels.gradient.stepwise import evaluated, run_stepwise
+from brianmodels.gradient.program import FIRST_LEVEL, SURROGATES, WIDTH, program_of
+from brianmodels.gradient.state import LayerState, require_state
+from brianmodels.gradient.stepwise import Given, evaluated, run_stepwise
 from brianmodels.model import MAX_NEURONS, Model, require_model, require_whole_periods, time_step
 
 _Key = TypeVar("_Key")
+_LARGEST_BATCH = 2**31
+_ONE_STEP = (
+    "This call takes one step from the initial state, and the next will start afresh. To go step "
+    "by step, write: state = layer.initial_state(batch); spikes, state = layer(x, state=state)"
+)
+MODEL_KEY = "model_checksum"  # in a layer's state_dict
 
 
 def _names(given: str | Iterable[str], kind: str, known: Iterable[str]) -> tuple[str, ...]:
@@ -62,6 +72,11 @@ class SpikingLayer(torch.nn.Module):
     compiled : bool, default True
         Whether to use generated C++ for tensors on the CPU, if there is a compiler. Otherwise
         each step runs as PyTorch operations, which is slower but gives second derivatives.
+    scaled : bool, default False
+        Take the input as plain numbers, such as those of a `Linear`. An input of 1 then brings a
+        neuron from its start to its threshold in one step, as in snnTorch.
+    moving_width : bool, default False
+        Widen the surrogate by as much as the threshold has risen since the start.
 
     Raises
     ------
@@ -99,6 +114,8 @@ class SpikingLayer(torch.nn.Module):
         dt: Quantity | None = None,
         input_scale: float = 1.0,
         compiled: bool = True,
+        scaled: bool = False,
+        moving_width: bool = False,
     ) -> None:
         super().__init__()
         require_model(model)
@@ -116,7 +133,7 @@ class SpikingLayer(torch.nn.Module):
         self.input_scale = float(input_scale)
         self.trainable = _names(trainable, f"parameter of {model.name}", model.parameters)
         detached = _names(detach, f"variable of {model.name}", model.state_variables)
-        self._program = program_of(model.dynamics, surrogate, frozenset(detached))
+        self._program = program_of(model.dynamics, surrogate, frozenset(detached), moving_width)
         # Each is learned in a unit of its own size, so that one learning rate suits them all.
         self._units = {name: self._unit_of(name) for name in self.trainable}
         self.learned = torch.nn.ParameterList(
@@ -126,7 +143,12 @@ class SpikingLayer(torch.nn.Module):
         self.recurrent = None
         if recurrent:
             self.recurrent = torch.nn.Parameter(torch.randn(neurons, neurons) / neurons**0.5)
+        self._first_level: np.ndarray | float = 0.0
+        if moving_width:
+            self._first_level = self._after_a_step(self._moving_level()).numpy()
         self.width = self._distance_to_threshold() if width is None else float(width)
+        self.input_unit = self._input_to_threshold() if scaled else 1.0
+        self._has_run = False
         if not 0 < self.width < np.inf:
             raise BrianModelsError(f"The surrogate needs a width above zero, not {self.width}.")
 
@@ -159,10 +181,29 @@ class SpikingLayer(torch.nn.Module):
         super()._save_to_state_dict(state, prefix, *rest, **named)
         for name, key in self._unit_keys(prefix).items():
             state[key] = torch.tensor(self._units[name], dtype=torch.float64)
+        state[prefix + MODEL_KEY] = torch.tensor(self._checksum(), dtype=torch.float64)
+
+    def _checksum(self) -> int:
+        """Of what gives the learned values their meaning: the strings and the bounds."""
+        model = self.model
+        strings = [
+            *map(str, model.definitions.values()),
+            model.threshold,
+            model.reset,
+            model.update,
+        ]
+        bare = ["".join(without_comments(text or "").split()) for text in strings]
+        bounds = [self._bounds(name) for name in sorted(model.parameters)]
+        return zlib.crc32(repr([bare, bounds]).encode())
 
     def _load_from_state_dict(
         self, state: dict[str, torch.Tensor], prefix: str, *rest: Any, **named: Any
     ) -> None:
+        if round(float(state.pop(prefix + MODEL_KEY, self._checksum()))) != self._checksum():
+            raise BrianModelsError(
+                f"This state was saved from a model with other equations or bounds than "
+                f"{self.model.name}. To load it all the same, delete its key {prefix}{MODEL_KEY}."
+            )
         for name, key in self._unit_keys(prefix).items():
             self._units[name] = float(state.pop(key, self._units[name]))
         super()._load_from_state_dict(state, prefix, *rest, **named)
@@ -182,8 +223,8 @@ class SpikingLayer(torch.nn.Module):
             if get_dimensions(self.model.parameters[name]) is second.dim:
                 # A time constant under a step would make an explicit method unstable.
                 lowest = max(lowest, min(self.dt, self._given(name).min()))
-            values.data.clamp_(lowest / unit, highest / unit)
-            found[name] = values.double() * unit if values.is_cpu else values * unit
+            bounded = within(values, lowest / unit, highest / unit)
+            found[name] = bounded.double() * unit if bounded.is_cpu else bounded * unit
         return found
 
     def trained_model(self) -> Model:
@@ -209,7 +250,7 @@ class SpikingLayer(torch.nn.Module):
         plain: dict[str, Any] = (
             dict.fromkeys([*self._program.state, self.model.input, "_step"], 0.0) | REFRACTORY_STATE
         )
-        plain |= {**numbers, **self.model.parameters, WIDTH: width}
+        plain |= {**numbers, **self.model.parameters, WIDTH: width, FIRST_LEVEL: self._first_level}
         plain |= {"dt": self.dt, "N": self.neurons, "i": np.arange(self.neurons)}
         plain[STREAM] = plain["i"]
         named = {
@@ -230,12 +271,32 @@ class SpikingLayer(torch.nn.Module):
         values = evaluated(graph, graph.needed_for(places.values(), known), known, named)
         return {key: values[place] for key, place in places.items()}
 
+    def _after_a_step(self, place: int, current: float = 0.0) -> torch.Tensor:
+        named = self._at_start(1.0, torch.device("cpu"), draw=False)
+        named[self.model.input] = named["dt"].new_tensor(current)
+        return self._values_of({place: place}, named)[place].detach()
+
     def _distance_to_threshold(self) -> float:
         if self._program.margin is None:
             return 1.0
-        named = self._at_start(1.0, torch.device("cpu"), draw=False)
-        margin = self._values_of({"margin": self._program.margin}, named)["margin"]
-        return float(margin.detach().abs().mean()) or 1.0
+        return float(self._after_a_step(self._program.margin).abs().mean()) or 1.0
+
+    def _moving_level(self) -> int:
+        level = self._program.level
+        if level is None or not self._program.graph.varies[level]:
+            raise BrianModelsError(
+                f"`moving_width=True` needs a threshold that moves, as in v > v_th + theta, but "
+                f"that of {self.model.name} is {self.model.threshold}."
+            )
+        return level
+
+    def _input_to_threshold(self) -> float:
+        """Where the input takes longer than a step to act, the model's amplitude stands in."""
+        probe, margin = float(self.model.amplitude or 1), self._program.margin
+        if margin is None:
+            return probe
+        moved = float((self._after_a_step(margin, probe) - self._after_a_step(margin)).mean())
+        return probe * self._distance_to_threshold() / moved if moved > 0 else probe
 
     def _table(self, rows: list[torch.Tensor], like: torch.Tensor) -> torch.Tensor:
         """The rows with a column for each neuron, in the type of `like`."""
@@ -243,27 +304,56 @@ class SpikingLayer(torch.nn.Module):
             return like.new_zeros(0, self.neurons)
         return torch.stack([row.expand(self.neurons) for row in rows]).to(like.dtype)
 
-    def _outside(self, named: dict[str, torch.Tensor], current: torch.Tensor) -> torch.Tensor:
+    def _outside(
+        self, named: dict[str, torch.Tensor], current: torch.Tensor, first_step: int
+    ) -> torch.Tensor:
         """Shaped (batch, steps, the program's values from outside, neurons)."""
         batch, steps, _ = current.shape
         places = self._program.outside
-        named = named | {"_step": torch.arange(steps).to(named["dt"])[:, None]}
+        named = named | {
+            "_step": torch.arange(first_step, first_step + steps).to(named["dt"])[:, None]
+        }
         table = current.new_empty(batch, steps, len(places), self.neurons)
         for row, values in self._values_of(dict(enumerate(places)), named, current).items():
             table[:, :, row] = values
         return table
 
+    def initial_state(self, batch: int) -> LayerState:
+        """Give the state in which the neurons start, for a call that is to hand its state on.
+
+        Parameters
+        ----------
+        batch : int
+            The number of samples.
+
+        Returns
+        -------
+        LayerState
+            It follows the input to its device and type.
+        """
+        shape = (whole_number("The batch", batch, 1, _LARGEST_BATCH), self.neurons)
+        named = self._at_start(self.width, torch.device("cpu"), draw=True)
+        variables = {name: named[name].expand(shape) for name in self._program.state}
+        return LayerState(variables, torch.zeros(shape), 0)
+
     def forward(
-        self, current: torch.Tensor, record: str | Sequence[str] = ()
-    ) -> torch.Tensor | tuple[torch.Tensor, dict[str, torch.Tensor]]:
-        """Run the neurons from their initial state. Nothing is kept from one call to the next.
+        self,
+        current: torch.Tensor,
+        record: str | Sequence[str] = (),
+        *,
+        state: LayerState | None = None,
+    ) -> torch.Tensor | tuple[torch.Tensor | dict[str, torch.Tensor] | LayerState, ...]:
+        """Run the neurons from their initial state, or from `state`. The layer itself keeps none.
 
         Parameters
         ----------
         current : torch.Tensor
-            The model's input in SI units, so 200 pA is 2e-10, shaped (batch, steps, neurons).
+            The model's input, shaped (batch, steps, neurons). With `state`, one step may be shaped
+            (batch, neurons). Unless the layer is `scaled`, it is in SI units, so 200 pA is 2e-10.
         record : str or sequence of str, optional
             The variables to record, by default none. Recording runs without the compiled loops.
+        state : LayerState, optional
+            Where to go on from: what `initial_state` or the last call gave.
 
         Returns
         -------
@@ -271,27 +361,68 @@ class SpikingLayer(torch.nn.Module):
             1 in a step with a spike and otherwise 0, shaped as `current` is.
         traces : dict of torch.Tensor
             Only with `record`: each variable at the start of each step, in SI units.
+        state : LayerState
+            Only with `state`: that after the last step. Gradients flow back through it.
 
         Raises
         ------
         BrianModelsError
-            If `current` is not a tensor of that shape, or a variable is unknown.
+            If `current` is not a tensor of that shape, a variable is unknown, or the state is of
+            another layer or batch.
+        DivergenceError
+            If `current` holds NaN or infinity.
         """
+        is_one_step = state is not None and torch.is_tensor(current) and current.ndim == 2
+        current = self._checked(current[:, None] if is_one_step else current, state)
+        record = _names(record, "variable", self.model.state_variables)
+        given, program = self._given_for(current, state), self._program
+        if record or not (self.compiled and can_compile_for(current)):
+            spikes, end, traces = run_stepwise(program, given, record)
+        else:
+            trained = tuple(p for p in program.constants if self._depends_on_learning(p))
+            spikes, end, traces = run_compiled(program, trained, given)
+        if state is None:
+            return (spikes, traces) if record else spikes
+        variables = dict(zip(program.state, end.unbind(1), strict=True))
+        state = LayerState(variables, spikes[:, -1], state.step + spikes.shape[1])
+        if is_one_step:
+            spikes, traces = spikes[:, 0], {name: trace[:, 0] for name, trace in traces.items()}
+        return (spikes, traces, state) if record else (spikes, state)
+
+    def _checked(self, current: torch.Tensor, state: LayerState | None) -> torch.Tensor:
+        """The input as floats in SI units."""
         require_sequences(current, self.neurons)
         current = current if current.is_floating_point() else current.to(torch.get_default_dtype())
-        program, named = self._program, self._at_start(self.width, current.device, draw=True)
+        require_finite(current)
+        if state is not None:
+            require_state(state, self._program.state, (len(current), self.neurons))
+        elif current.shape[1] == 1:
+            warnings.warn(_ONE_STEP, RuntimeWarning, stacklevel=5)
+        if self.input_unit != 1:
+            return current * self.input_unit
+        if not self._has_run:
+            warn_of_units(current, self.model)
+            self._has_run = not is_traced()
+        return current
+
+    def _given_for(self, current: torch.Tensor, state: LayerState | None) -> Given:
+        program, named = self._program, self._at_start(self.width, current.device, draw=not state)
         values = self._values_of({place: place for place in program.constants}, named)
         constants = self._table(list(values.values()), current)
-        start = self._table([named[name] for name in program.state], current)
         recurrent = self.recurrent
-        recurrent = None if recurrent is None else recurrent.to(current.dtype) * self.input_scale
-        tensors = current, constants, start, recurrent, self._outside(named, current)
-        if record := _names(record, "variable", self.model.state_variables):
-            return run_stepwise(program, *tensors, record)
-        if not (self.compiled and can_compile_for(current)):
-            return run_stepwise(program, *tensors, ())[0]
-        trained = tuple(place for place in program.constants if self._depends_on_learning(place))
-        return run_compiled(program, trained, *tensors)
+        if recurrent is not None:
+            recurrent = recurrent.to(current.dtype) * (self.input_scale * self.input_unit)
+        if state is None:
+            start = self._table([named[name] for name in program.state], current)
+            start, first_step = start.expand(len(current), -1, -1), 0
+        else:
+            rows = [state.variables[name].to(current) for name in program.state]
+            start, first_step = torch.stack(rows, 1) if rows else current[:, :0], state.step
+            if recurrent is not None:
+                first = current[:, 0] + state.spikes.to(current) @ recurrent
+                current = torch.cat([first[:, None], current[:, 1:]], 1)
+        outside = self._outside(named, current, first_step)
+        return Given(current, constants, start, recurrent, outside, first_step)
 
     def _depends_on_learning(self, place: int) -> bool:
         graph = self._program.graph

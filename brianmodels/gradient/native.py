@@ -16,9 +16,23 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these setti
 _KEPT_BYTES, _LARGEST_KEPT_BLOCK = 512 * 2**20, 32 * 2**20
 
 
+def is_traced() -> bool:
+    """Whether `torch.export`, `torch.compile` or `torch.func` is following the operations."""
+    return bool(torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active())
+
+
 def can_compile_for(tensor: torch.Tensor) -> bool:
-    """Whether there is a compiler, and this is a float32 or float64 tensor on the CPU."""
-    return tensor.device.type == "cpu" and tensor.dtype in REAL_TYPES and bool(find_compiler())
+    """Whether there is a compiler, and this is a real float32 or float64 tensor on the CPU."""
+    is_usable = tensor.device.type == "cpu" and tensor.dtype in REAL_TYPES and not is_traced()
+    return is_usable and bool(find_compiler())
+
+
+def within(values: torch.Tensor, lowest: float, highest: float) -> torch.Tensor:
+    """A parameter that has been put back within its bounds, or in a trace, a copy that is."""
+    if is_traced():
+        return values.clamp(lowest, highest)
+    values.data.clamp_(lowest, highest)
+    return values
 
 
 @cache

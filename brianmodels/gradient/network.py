@@ -128,6 +128,8 @@ class SpikingNetwork(torch.nn.Module):
         self.norms = torch.nn.ModuleList(
             torch.nn.BatchNorm1d(size) if normalise else torch.nn.Identity() for size in sizes[1:-1]
         )
+        if options.get("scaled"):
+            raise BrianModelsError("A network scales its layers' input itself, by `input_scale`.")
         trainable = trainable if isinstance(trainable, str) else tuple(trainable)
         self.layers = torch.nn.ModuleList(
             SpikingLayer(model, size, trainable, input_scale=self.input_scale, **options)

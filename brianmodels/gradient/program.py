@@ -14,7 +14,7 @@ SURROGATES = {
     "triangle": "0.3 * clip(1 - abs(x), 0, 1)",
     "fast_sigmoid": "1 / (1 + 5*abs(x))**2",
 }
-WIDTH = "_width"
+WIDTH, FIRST_LEVEL = "_width", "_first_level"
 FROM_OUTSIDE = (*RANDOM_FUNCTIONS, "look up")
 
 # What each operand a, b or c of the result y adds to its gradient, given the result's, g.
@@ -62,9 +62,13 @@ class Program:
         The random numbers and the values of timed arrays that a step reads.
     margin : int or None
         How far the threshold's first comparison is from holding, if it has one.
+    level : int or None
+        The side of that comparison which has to be exceeded.
     """
 
-    def __init__(self, dynamics: Dynamics, surrogate: str, detached: Collection[str]) -> None:
+    def __init__(
+        self, dynamics: Dynamics, surrogate: str, detached: Collection[str], moving_width: bool
+    ) -> None:
         for code, when, _ in dynamics.regularly:
             if when in ("before_resets", "end"):
                 raise UnsupportedError(
@@ -73,12 +77,13 @@ class Program:
                 )
         step = step_of(dynamics)
         parameters = [name for name, _ in dynamics.parameter_dimensions]
-        self.graph = graph = Graph({*parameters, "dt", "i", "N", WIDTH})
+        self.graph = graph = Graph({*parameters, "dt", "i", "N", WIDTH, FIRST_LEVEL})
         self.input = dynamics.input
         self.state = [name for name in step.state if name not in (self.input, STREAM)]
         self.inputs = graph.inputs([*self.state, self.input, "_step", STREAM])
-        self._surrogate = SURROGATES[surrogate]
+        self._surrogate, self._moving_width = SURROGATES[surrogate], moving_width
         self.margin: int | None = None
+        self.level: int | None = None
 
         self.start = graph.after(step.initial, self.inputs)
         advanced = graph.after(step.update, self.inputs)
@@ -122,10 +127,15 @@ class Program:
         counts_time = not read & (set(self.state) - set(REFRACTORY_STATE) | {self.input})
         if operation not in ("<", "<=", ">", ">=") or counts_time:
             return condition
-        margin = graph.add("-", *(parts if ">" in operation else parts[::-1]))
-        self.margin = margin if self.margin is None else self.margin
-        scope = {"x": graph.formula(f"margin * (1/{WIDTH})", {"margin": margin})}
-        slope = graph.formula(f"({self._surrogate}) * (1/{WIDTH})", scope)
+        higher, level = parts if ">" in operation else parts[::-1]
+        margin, width = graph.add("-", higher, level), WIDTH
+        if self.margin is None:
+            self.margin, self.level = margin, level
+            if self._moving_width:
+                width = f"({WIDTH} + (level - {FIRST_LEVEL} if level > {FIRST_LEVEL} else 0))"
+        scope = {"margin": margin, "level": level}
+        scope["x"] = graph.formula(f"margin * (1/{width})", scope)
+        slope = graph.formula(f"({self._surrogate}) * (1/{width})", scope)
         return graph.add("surrogate", condition, margin, slope)
 
     def backward(self, trained: Collection[int]) -> dict[int, int]:
@@ -166,6 +176,8 @@ class Program:
 
 
 @lru_cache(maxsize=64)
-def program_of(dynamics: Dynamics, surrogate: str, detached: frozenset[str]) -> Program:
+def program_of(
+    dynamics: Dynamics, surrogate: str, detached: frozenset[str], moving_width: bool
+) -> Program:
     """The program of these strings, made once."""
-    return Program(dynamics, surrogate, detached)
+    return Program(dynamics, surrogate, detached, moving_width)

@@ -1,7 +1,7 @@
 """A program as PyTorch operations, which autograd follows on any device."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
@@ -46,26 +46,38 @@ def evaluated(
     return graph.evaluate(order, known, named, meanings)
 
 
-def run_stepwise(
-    program: Program,
-    current: Any,
-    constants: Any,
-    start: Any,
-    recurrent: Any,
-    outside: Any,
-    record: Sequence[str],
-) -> tuple[Any, dict[str, Any]]:
-    """The spikes, and each recorded variable as it is at the start of each step."""
+class Given(NamedTuple):
+    """All that a loop over time reads. The last axis of each tensor is the neurons."""
+
+    current: torch.Tensor  # (batch, steps, neurons)
+    constants: torch.Tensor
+    start: torch.Tensor  # (batch, variables, neurons)
+    recurrent: torch.Tensor | None
+    outside: torch.Tensor
+    first_step: int
+
+
+class Outcome(NamedTuple):
+    """`end` is shaped as the start is. A trace holds a variable at the start of each step."""
+
+    spikes: torch.Tensor
+    end: torch.Tensor
+    traces: dict[str, torch.Tensor]
+
+
+def run_stepwise(program: Program, given: Given, record: Sequence[str]) -> Outcome:
+    """Take each step as PyTorch operations."""
+    current, constants, start, recurrent, outside, first_step = given
     graph, known = program.graph, dict(zip(program.constants, constants, strict=True))
     order = graph.needed_for(program.outputs, [*known, *program.outside])
     numbers = [place for place in order if graph.nodes[place].operation == "number"]
     known = evaluated(graph, numbers, known, {"dt": current})
     spike = torch.zeros_like(current[:, 0])
-    state = {name: row + spike for name, row in zip(program.state, start, strict=True)}
+    state = dict(zip(program.state, start.unbind(1), strict=True))
     spikes, history = [], []
     for step, drive in enumerate(current.unbind(1)):
         drive = drive if recurrent is None else drive + spike @ recurrent
-        named = state | {program.input: drive, "_step": current.new_full((), step)}
+        named = state | {program.input: drive, "_step": current.new_full((), first_step + step)}
         history.append([named[name].expand_as(drive) for name in record])
         known |= dict(zip(program.outside, outside[:, step].unbind(1), strict=True))
         values = evaluated(graph, order, known, named)
@@ -73,4 +85,6 @@ def run_stepwise(
         spike = values[program.spike].expand_as(drive)
         spikes.append(spike)
     traces = [torch.stack(trace, 1) for trace in zip(*history, strict=True)]
-    return torch.stack(spikes, 1), dict(zip(record, traces, strict=True))
+    rows = [state[name].expand_as(spike) for name in program.state]
+    end = torch.stack(rows, 1) if rows else start
+    return Outcome(torch.stack(spikes, 1), end, dict(zip(record, traces, strict=True)))

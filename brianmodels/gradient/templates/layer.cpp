@@ -26,16 +26,16 @@ INLINE pack retreat(const pack* x, const pack* c, pack current, pack step, pack 
 class Layer {
  public:
   Layer(const int64_t* sizes, real** arrays)
-      : steps_(sizes[0]), neurons_(sizes[1]), packs_(neurons_ / LANES),
+      : steps_(sizes[0]), neurons_(sizes[1]), first_step_(sizes[2]), packs_(neurons_ / LANES),
         current_(arrays[0]), start_(arrays[2]), recurrent_(arrays[3]), outside_(arrays[4]),
         c_(packs_ * TABLE), x_(packs_ * VARIABLES), fed_back_(packs_) {
     by_pack(arrays[1], CONSTANTS, TABLE, c_);
   }
 
-  // With TAPED, it keeps what `backward` needs in place of writing the spikes.
+  // With TAPED, it keeps what `backward` needs in place of writing the spikes and the last state.
   template <bool TAPED>
-  void forward(int64_t item, real* spikes) {
-    by_pack(start_, VARIABLES, VARIABLES, x_);
+  void forward(int64_t item, real* spikes, real* end) {
+    by_pack(start_ + item * VARIABLES * neurons_, VARIABLES, VARIABLES, x_);
     std::fill(fed_back_.begin(), fed_back_.end(), pack{});
     std::vector<pack> fired(packs_);
     for (int64_t step = 0; step < steps_; ++step) {
@@ -48,11 +48,12 @@ class Layer {
           UNROLLED for (int k = 0; k < VARIABLES; ++k) kept[k] = x[k];
           kept[VARIABLES] = current;
         }
-        fired[p] = advance(x, table_at(row, p), current, broadcast(step));
+        fired[p] = advance(x, table_at(row, p), current, broadcast(first_step_ + step));
         if (!TAPED) store(spikes + row + p * LANES, fired[p]);
       }
       if (recurrent_) multiply((const real*)fired.data(), recurrent_);
     }
+    if (!TAPED) by_row(x_, VARIABLES, end + item * VARIABLES * neurons_);
   }
 
   // Running an item again is cheaper than keeping every item's states in memory.
@@ -60,8 +61,9 @@ class Layer {
     const real *const d_spikes = arrays[5], *const transposed = arrays[6];
     real* const d_current = arrays[7];
     tape_.resize(steps_ * packs_ * (VARIABLES + 1));
-    forward<true>(item, nullptr);
+    forward<true>(item, nullptr, nullptr);
     std::vector<pack> dx(x_.size()), dc(packs_ * CONSTANTS);
+    by_pack(arrays[10] + item * VARIABLES * neurons_, VARIABLES, VARIABLES, dx);
     std::fill(fed_back_.begin(), fed_back_.end(), pack{});
     for (int64_t step = steps_; step--;) {
       const int64_t row = (item * steps_ + step) * neurons_;
@@ -72,7 +74,7 @@ class Layer {
         __builtin_prefetch(d_current + soon, 1);
         const pack *const x = taped(step, p), d_spike = load(d_spikes + row + p * LANES) + fed_back_[p];
         store(d_current + row + p * LANES,
-              retreat(x, table_at(row, p), x[VARIABLES], broadcast(step), d_spike, &dx[p * VARIABLES], &dc[p * CONSTANTS]));
+              retreat(x, table_at(row, p), x[VARIABLES], broadcast(first_step_ + step), d_spike, &dx[p * VARIABLES], &dc[p * CONSTANTS]));
       }
       if (recurrent_) multiply(d_current + row, transposed);
     }
@@ -106,14 +108,14 @@ class Layer {
       for (int k = 0; k < rows; ++k) store(table + k * neurons_ + p * LANES, packs[p * rows + k]);
   }
 
-  const int64_t steps_, neurons_, packs_;
+  const int64_t steps_, neurons_, first_step_, packs_;
   const real *const current_, *const start_, *const recurrent_, *const outside_;
   std::vector<pack> c_, x_, fed_back_, tape_;
 };
 
 void all_forward(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
   Layer layer(sizes, arrays);
-  for (int64_t item = first; item < last; ++item) layer.forward<false>(item, arrays[5]);
+  for (int64_t item = first; item < last; ++item) layer.forward<false>(item, arrays[5], arrays[6]);
 }
 
 void all_backward(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {

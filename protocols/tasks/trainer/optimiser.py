@@ -13,6 +13,10 @@ from protocols.tasks.trainer.run import Settings, arrays_of, evaluate, fill, ten
 
 _LARGEST_GRADIENT, _LEAST_MOMENTUM = 10.0, 0.1
 _VALIDATION_BATCH_SIZE = 256
+_AGAINST_DIVERGENCE = (
+    "Lower learning_rate or input_gain, or give the neuron a smaller dt, and start again in a new "
+    "folder."
+)
 
 
 @contextmanager
@@ -80,6 +84,13 @@ class Optimiser:
 
     def advance(self) -> None:
         """Learn from one batch, and validate if that ends an epoch."""
+        try:
+            self._learn()
+        except DivergenceError as error:
+            self.check()
+            raise DivergenceError(f"{error} {_AGAINST_DIVERGENCE}") from error
+
+    def _learn(self) -> None:
         method, network, place = self._method, self.network.train(), len(self.losses)
         batch = self._task.training_batch(method.batch_size, self._seed, place, method.augment)
         inputs, labels, window = tensors_of(batch, network)
@@ -114,9 +125,8 @@ class Optimiser:
         for name, values in self.network.named_parameters():
             if not values.isfinite().all():
                 raise DivergenceError(
-                    f"Within {len(self.losses):,} batches, {name} became NaN or infinite. Lower "
-                    "learning_rate or input_gain, or give the neuron a smaller dt, and start again "
-                    "in a new folder."
+                    f"Within {len(self.losses):,} batches, {name} became NaN or infinite. "
+                    + _AGAINST_DIVERGENCE
                 )
 
     def state(self) -> dict[str, np.ndarray]:
