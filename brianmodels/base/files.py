@@ -77,7 +77,11 @@ def read_text(path: Path, max_bytes: int, if_binary: str = "") -> str:
     require_file(path)
     if path.stat().st_size > max_bytes:
         raise BrianModelsError(f"{path} is over the limit of {max_bytes // 10**6} MB for text.")
-    content = path.read_bytes()
+    return text_of(path.read_bytes(), path, if_binary)
+
+
+def text_of(content: bytes, name: object, if_binary: str = "") -> str:
+    """The same for a file that has been read. `name` is for errors."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     start = content[:400]
     if encoding == "utf-8" and start.count(0) > len(start) / 3:
@@ -88,5 +92,5 @@ def read_text(path: Path, max_bytes: int, if_binary: str = "") -> str:
         # Only the µ of a unit matters, and Western code pages agree on it.
         text = content.decode("latin-1").replace("\x85", " ")
     if "\0" in text.rstrip("\0"):
-        raise BrianModelsError(f"{path} is not text.{if_binary}")
+        raise BrianModelsError(f"{name} is not text.{if_binary}")
     return text.rstrip("\0").lstrip("\ufeff")

@@ -29,8 +29,10 @@ _TERMS = {"MG": "k_1", "TRG": "k_2", "SE": "k_3"}
 
 def rows_of_run(task: Any, name: str, method: Any, seed: int) -> list[Rows]:
     """The run's scores, its validation accuracy by epoch, and any measures of homeostasis."""
+    from brianmodels.gradient.native import keep_freed_memory
     from protocols.tasks.trainer.training import train_task
 
+    keep_freed_memory()  # a job has a process of its own
     metrics = train_task(from_json(method, (Method, Model)), task, seed=seed).metrics
     own = {"network": name, "seed": seed}
     scores = {key: value for key, value in metrics.items() if isinstance(value, int | float)}

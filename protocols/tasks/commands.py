@@ -64,10 +64,12 @@ def _train(
     resume: Resume = False,
     as_json: Json = False,
 ) -> None:
+    from brianmodels.gradient.native import keep_freed_memory
     from brianmodels.storage.run_folder import SETTINGS
     from protocols.tasks.trainer.run import read_settings, run_folder
     from protocols.tasks.trainer.training import train_task
 
+    keep_freed_memory()
     name, make_method, read, reading = plan()
     folder = run_folder(out)
     folder.refuse_to_overwrite(resume=resume)

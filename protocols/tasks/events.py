@@ -1,8 +1,11 @@
 """Event cameras, as in Kachole et al.: each event is an input spike, whatever its polarity."""
 
 import math
+import re
+import warnings
 from collections.abc import Iterable
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 STEP, STEPS, MAX_SIDE, MAX_STEPS = 5 * ms, 62, 48, 2000
 _MAX_SENSOR = 256
 _HELD_OUT, _MAX_SHIFT = 0.15, 2
+_LATE_SHARE = 0.02  # of the events, which may be dropped without a warning
+_LEAST_TONIC = (1, 7)
 _STEP_ROUNDING = 1e-9  # so that an event at the very start of a step falls in it
 
 
@@ -39,6 +44,7 @@ class Sensor:
         self.channels = self.shape[0] * self.shape[1]
         self._microseconds = 1e6 * seconds(step, "step")
         self._steps = whole_number("steps", steps, 1, MAX_STEPS)
+        self._events, self._late, self._latest = 0, 0, 0.0
 
     def row(self, events: Events, name: object) -> sparse.csr_matrix:
         """One recording's counts by step and pooled pixel, as a sparse row."""
@@ -50,6 +56,9 @@ class Sensor:
                 "Give its side with `sensor=`."
             )
         steps = (times - (times.min() if len(times) else 0)) / self._microseconds + _STEP_ROUNDING
+        self._events += len(steps)
+        self._late += int(np.count_nonzero(steps >= self._steps))
+        self._latest = max(self._latest, steps.max(initial=0))
         pixels = y // self._pool * self.shape[1] + x // self._pool
         return binned(steps, pixels, (self._steps, self.channels))
 
@@ -59,18 +68,32 @@ class Sensor:
 
     def task(self, train: Samples, test: Samples, source: str | None) -> TaskData:
         """The data set, with a fixed random share of `train` held out for validation."""
+        self._warn_of_late_events()
         held = held_out(len(train), _HELD_OUT)
         split = f"Validation: {held.sum():,} training recordings. Test: {len(test):,} recordings."
         return TaskData(
             train[~held], train[held], test, "events", source, partial(_moved, self.shape), split
         )
 
+    def _warn_of_late_events(self) -> None:
+        if self._late > _LATE_SHARE * self._events:
+            step_ms = self._microseconds / 1000
+            warnings.warn(
+                f"{self._late / self._events:.0%} of the events come after the first "
+                f"{self._steps * step_ms:g} ms of their recordings, and are dropped. To keep them "
+                f"all, pass `step={math.floor(self._latest * step_ms / self._steps) + 1}*ms`, or "
+                "raise `steps=`.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+
 
 def _moved(shape: tuple[int, int], inputs: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Each recording up to two pixels aside."""
-    films = inputs.reshape(len(inputs), -1, *shape)
+    """Each recording up to two pixels aside, but by under a quarter of a short side."""
+    films, most = inputs.reshape(len(inputs), -1, *shape), (np.array(shape) - 1) // 4
     for film in films:
-        film[:] = shifted(film, (0, *random.integers(-_MAX_SHIFT, _MAX_SHIFT + 1, size=2)))
+        shifts = random.integers(-_MAX_SHIFT, _MAX_SHIFT + 1, size=2).clip(-most, most)
+        film[:] = shifted(film, (0, *shifts))
     return films.reshape(inputs.shape)
 
 
@@ -171,6 +194,8 @@ def events_from_tonic(
     """
     if not getattr(train, "sensor_size", None):
         raise BrianModelsError(f"{train!r} must have one sensor_size for all its recordings.")
+    if any(kind.__module__.startswith("tonic.") for kind in type(train).__mro__):
+        _warn_of_old_tonic(metadata.version("tonic"))
     camera, sides = Sensor(train.sensor_size[0], train.sensor_size[1], step, steps), []
     for name, recordings in [("training", train), ("test", test)]:
         rows, labels = [], []
@@ -185,6 +210,16 @@ def events_from_tonic(
             progress(f"Reading {name} recordings", index + 1, len(recordings))
         sides.append(camera.samples(rows, labels))
     return camera.task(sides[0], sides[1], None)
+
+
+def _warn_of_old_tonic(version: str) -> None:
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < _LEAST_TONIC:
+        warnings.warn(
+            f"With NumPy 2, tonic {version} can give wrong times, which put all of an SHD sample "
+            "into one step. Run: pip install 'tonic>=1.7'",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def tonic_sets(name: str, folder: Path, download: bool) -> tuple["Dataset", "Dataset"]:

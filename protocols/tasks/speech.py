@@ -34,7 +34,8 @@ def load_speech(
     source : str or path-like
         "shd" or "ssc", for the Spiking Heidelberg Digits or Spiking Speech Commands; a folder of
         their HDF5 files; or a folder, zip or tar of WAV or FLAC files. A clip's folder is its
-        class, unless it is named as the Heidelberg Digits are.
+        class, unless it is named as the Heidelberg Digits are. In one flat folder, clips are named
+        like `CLASS_SPEAKER_1.wav`, or listed in a CSV file with the columns file and label.
     download : bool, default False
         Fetch "shd" or "ssc" if it is not in the cache.
     validation_speakers : sequence of str, default ()

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import math
-import re
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -13,6 +12,13 @@ import numpy as np
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
 from brianmodels.storage.archives import filed, members
+from protocols.tasks.datasets.clip_labels import (
+    HEIDELBERG,
+    TABLE_SUFFIXES,
+    UNNAMED,
+    labelled_clips,
+    short_name,
+)
 from protocols.tasks.datasets.samples import Samples, shifted
 
 RATE, STEPS, BANDS = 16_000, 100, 40
@@ -24,12 +30,9 @@ _MAX_SPEAKERS_OFFERED, _MAX_SPEAKERS_NAMED = 20, 4
 # The ranges of augmenting: a factor on the pace, and steps of delay and of blanking.
 _PACES, _DELAYS, _BLANK_STEPS = (0.85, 1.15), (-3, 9), 8
 _PITCH_PARTS, _BLANK_PARTS = 20, 8  # at most one such part of the bands is shifted by, or blanked
-_FIRST_GERMAN_CLASS = 10
-_HEIDELBERG = re.compile(r"lang-(english|german)_speaker-(\d+)_trial-\d+_digit-(\d)", re.I)
 _HEIDELBERG_TEST = ("04", "05")
 _LISTS = {"validation_list.txt": "validation", "testing_list.txt": "test"}
 _HELD_OUT = 0.15
-UNNAMED = "/"  # starts the stand-in for a speaker, of whom each such sample has its own
 
 
 @cache
@@ -97,23 +100,6 @@ def augmented_speech(inputs: np.ndarray, random: np.random.Generator) -> np.ndar
     return result
 
 
-def _label_and_speaker(place: PurePosixPath, folder: str | None, where: Path) -> tuple[str, str]:
-    if match := _HEIDELBERG.fullmatch(place.stem):
-        language, speaker, digit = match.groups()
-        first = _FIRST_GERMAN_CLASS if language.lower() == "german" else 0
-        return f"{first + int(digit):02}", speaker.zfill(2)
-    if folder is None:
-        raise BrianModelsError(
-            f"{where / place} has no class. Put each class in a folder of its name."
-        )
-    speaker, named, _ = place.stem.partition("_nohash_")
-    return folder, speaker if named else f"{UNNAMED}{_short(place)}"
-
-
-def _short(place: PurePosixPath) -> str:
-    return "/".join(place.parts[-2:])
-
-
 def hold_out_speakers(
     speakers: np.ndarray, among: np.ndarray, named: Sequence[str] = ()
 ) -> np.ndarray:
@@ -139,14 +125,16 @@ def read_audio(
     path: Path, validation_speakers: Sequence[str], progress: Progress
 ) -> tuple[list[Samples], str]:
     """The training, validation and test samples, and how they were told apart."""
-    clips, listed = {}, dict[str, str]()
-    for place, content in members(path, (".wav", ".flac", ".txt")):
+    clips, tables, listed = {}, {}, dict[str, str]()
+    for place, content in members(path, (".wav", ".flac", ".txt", *TABLE_SUFFIXES)):
         if side := _LISTS.get(place.name.lower()):
             text = content.decode("utf-16" if b"\0" in content else "utf-8-sig", "replace")
             names = (
                 line.strip().replace("\\", "/") for line in text.replace("\0", "").splitlines()
             )
-            listed |= {_short(PurePosixPath(name)): side for name in names}
+            listed |= {short_name(PurePosixPath(name)): side for name in names}
+        elif place.suffix.lower() in TABLE_SUFFIXES:
+            tables[place] = content
         elif place.suffix.lower() != ".txt":
             clips[place] = read_clip(content, path / place)
             if len(clips) % _CLIPS_IN_REPORT == 0:
@@ -157,10 +145,11 @@ def read_audio(
             f"{path} holds no WAV or FLAC files. HDF5 files must lie in a folder, named like "
             "shd_train.h5 or shd_train.h5.zip."
         )
-    where = filed(places)
-    labels, speakers = np.array([_label_and_speaker(p, where[p].folder, path) for p in places]).T
-    sides = np.array([where[p].side or listed.get(_short(p), "train") for p in places], "U10")
-    if all(_HEIDELBERG.fullmatch(place.stem) for place in places) and "test" not in sides:
+    found = labelled_clips(path, filed(places), tables)
+    places = list(found)
+    labels, speakers = np.array([clip[:2] for clip in found.values()]).T
+    sides = np.array([found[p].side or listed.get(short_name(p), "train") for p in places], "U10")
+    if all(HEIDELBERG.fullmatch(place.stem) for place in places) and "test" not in sides:
         sides[np.isin(speakers, _HEIDELBERG_TEST)] = "test"
     words = []
     for side, named in [("test", ()), ("validation", validation_speakers)]:
@@ -176,10 +165,15 @@ def read_audio(
 
 def described(speakers: np.ndarray, drawn: bool) -> str:
     """One side's samples in words. `drawn` says that the data did not come with this side."""
-    names, count = sorted(set(speakers)), f"{len(speakers):,} samples"
-    if any(name.startswith(UNNAMED) for name in names):
+    names = sorted({name for name in speakers if not name.startswith(UNNAMED)})
+    unnamed = int(np.sum(~np.isin(speakers, names)))
+    if not names:
         caveat = ", drawn with no regard to speakers, whom the files do not name"
-        return count + caveat if drawn else count
-    if len(names) <= _MAX_SPEAKERS_NAMED:
-        return f"{count} of speakers {', '.join(names)}"
-    return f"{count} of {len(names):,} speakers"
+        return f"{unnamed:,} samples{caveat if drawn else ''}"
+    are_few = len(names) <= _MAX_SPEAKERS_NAMED
+    who = f"speakers {', '.join(names)}" if are_few else f"{len(names):,} speakers"
+    words = f"{len(speakers) - unnamed:,} samples of {who}"
+    if not unnamed:
+        return words
+    caveat = " and so were drawn with no regard to speakers" if drawn else ""
+    return f"{words}, and {unnamed:,} that name nobody{caveat}"

@@ -19,7 +19,8 @@ from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.files import cache_folder
 from brianmodels.base.progress import Progress
 from brianmodels.storage.downloads import DownloadError, download
-from protocols.tasks.datasets.audio import STEPS, UNNAMED, described, hold_out_speakers
+from protocols.tasks.datasets.audio import STEPS, described, hold_out_speakers
+from protocols.tasks.datasets.clip_labels import UNNAMED
 from protocols.tasks.datasets.samples import Samples, binned
 
 CHANNELS, _UNITS, _STEP_SECONDS = 140, 700, 0.01

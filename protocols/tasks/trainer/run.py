@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from brian2 import Network, SpikeSource
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
+from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, user_path
 from brianmodels.gradient import SpikingNetwork, to_brian
+from brianmodels.gradient.layer import MODEL_KEY
 from brianmodels.model import Model
 from brianmodels.reporting.display import Displayed
 from brianmodels.reporting.plotting import BLUE, GREY, bare, drawn_to, new_figure
@@ -110,7 +112,9 @@ class TrainedRun(Displayed):
         return float(self.metrics["accuracy"])
 
     @torch.no_grad()
-    def classify(self, inputs: ArrayLike, window: ArrayLike | None = None) -> list[str]:
+    def classify(
+        self, inputs: ArrayLike, window: ArrayLike | None = None, *, dtype: DTypeLike | None = None
+    ) -> list[str] | np.ndarray:
         """Give the class of each sample.
 
         Parameters
@@ -120,11 +124,18 @@ class TrainedRun(Displayed):
         window : array_like, optional
             Shaped (samples, steps). It is 1 where the answer is read, as at RECALL, and 0
             elsewhere. By default every step counts.
+        dtype : type or numpy.dtype, optional
+            The type that the labels had, such as `int` or `labels.dtype`.
 
         Returns
         -------
-        list of str
-            The name of each sample's class. Labels that were numbers come back as strings.
+        list of str or numpy.ndarray
+            The name of each sample's class, or with `dtype`, an array of the labels themselves.
+
+        Raises
+        ------
+        BrianModelsError
+            If the classes are not of that type.
         """
         network, device = self.network.eval(), self.network.synapses[0].weight.device
         parts = [
@@ -132,7 +143,10 @@ class TrainedRun(Displayed):
             for given in ([inputs] if window is None else [inputs, window])
         ]
         scores = torch.cat([network(*part) for part in zip(*parts, strict=True)])
-        return [self.settings.classes[place] for place in scores.argmax(1)]
+        places = scores.argmax(1).tolist()
+        if dtype is None:
+            return [self.settings.classes[place] for place in places]
+        return np.asarray(_as_labels(self.settings.classes, np.dtype(dtype))[places])
 
     def brian_network(self, inputs: np.ndarray | SpikeSource) -> Network:
         """Build this trained network from ordinary Brian2 objects, with `to_brian`.
@@ -196,9 +210,24 @@ class TrainedRun(Displayed):
         return figure
 
 
+def _as_labels(classes: tuple[str, ...], dtype: np.dtype) -> np.ndarray:
+    names = np.array(classes)
+    try:
+        labels = names == "True" if dtype.kind == "b" else names.astype(dtype)
+    except ValueError:
+        labels = names[:0]
+    if len(set(labels)) != len(classes):
+        raise BrianModelsError(f"The classes, such as {classes[0]!r}, are not of the type {dtype}.")
+    return np.asarray(labels)
+
+
 def arrays_of(network: SpikingNetwork) -> dict[str, np.ndarray]:
-    """A copy of the network's state, as arrays."""
-    return {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
+    """A copy of the network's state, as arrays. A run's settings say what its model is."""
+    return {
+        name: tensor.cpu().numpy().copy()
+        for name, tensor in network.state_dict().items()
+        if not name.endswith(MODEL_KEY)
+    }
 
 
 def fill(network: SpikingNetwork, arrays: Mapping[str, np.ndarray]) -> None:

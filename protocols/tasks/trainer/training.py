@@ -12,7 +12,6 @@ from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.base.files import PathName
 from brianmodels.base.progress import Progress, silent
 from brianmodels.base.quantities import format_quantity
-from brianmodels.gradient.native import keep_freed_memory
 from brianmodels.jobs.local import available_cores
 from brianmodels.jobs.workers import MAX_PROCESSES
 from brianmodels.simulation import MAX_SEED
@@ -40,7 +39,6 @@ _SAMPLES_LOOKED_AT = 16  # to tell whether the inputs are counts of spikes
 @contextmanager
 def _own_torch(threads: int) -> Iterator[None]:
     """The caller's threads and random numbers are left as they were."""
-    keep_freed_memory()
     earlier = torch.get_num_threads()
     torch.set_num_threads(
         min(whole_number("threads", threads, 1, MAX_PROCESSES), available_cores())

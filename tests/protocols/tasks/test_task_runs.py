@@ -205,3 +205,13 @@ def test_resuming_refuses_another_amplitude_where_it_scales_the_input(tmp_path):
 def test_a_task_with_a_step_refuses_a_method_with_another():
     with pytest.raises(BrianModelsError, match="store-recall are in steps of 1 ms"):
         train_task(Method(neuron=get_model("lif"), dt=2 * ms), StoreRecall())
+
+
+def test_classes_come_back_as_the_labels_were(monkeypatch):
+    monkeypatch.setattr("ctypes.CDLL.mallopt", None, raising=False)  # the library must not call it
+    data = places()
+    run = train_task(speech_method(hidden=8, epochs=15, dropout=0), data)
+    answers = run.classify(data.test.inputs, dtype=data.test.labels.dtype)
+    assert np.mean(answers == data.test.labels) == run.accuracy > 0.5
+    with pytest.raises(BrianModelsError, match="not of the type bool"):
+        run.classify(data.test.inputs, dtype=bool)

@@ -2,7 +2,7 @@ import hashlib
 import io
 import shutil
 import zipfile
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from types import SimpleNamespace
 
 import h5py
@@ -23,7 +23,8 @@ from protocols.tasks import (
     load_speech,
 )
 from protocols.tasks.datasets import heidelberg
-from protocols.tasks.datasets.audio import read_clip
+from protocols.tasks.datasets.audio import described, read_clip
+from protocols.tasks.datasets.clip_labels import labelled_clips
 from protocols.tasks.events import decoded, tonic_sets
 
 
@@ -206,3 +207,66 @@ def test_the_fingerprint_follows_samples_that_are_changed_in_place():
     inputs[0] = 1
     assert data.train.inputs.any()
     assert data.fingerprint != before
+
+
+@pytest.fixture
+def flat(words, tmp_path):
+    """The same clips in one folder, named like low_a3_0.wav."""
+    for clip in words.glob("[!_]*/*.wav"):
+        name = clip.name.replace("_nohash", "")
+        shutil.copy(clip, tmp_path / f"{clip.parent.name}_{name}")
+    return tmp_path
+
+
+def test_a_flat_folder_is_labelled_by_its_names_and_split_by_speaker(flat):
+    data = load_speech(flat, validation_speakers="a3")
+    assert data.classes == ("high", "low")
+    assert "Validation: 2 samples of speakers a3. Test: 4 samples of speakers" in data.split
+
+
+@pytest.mark.parametrize(
+    ("title", "separator", "encoding"), [("", ",", "utf-8"), ("My words\n\n", ";", "utf-16")]
+)
+def test_a_table_labels_a_flat_folder(flat, title, separator, encoding):
+    rows = [["File", "Speaker", "Label", "Split"]]
+    for number, clip in enumerate(sorted(flat.glob("*.wav"))):
+        word, speaker, _ = clip.name.split("_")
+        clip.rename(flat / f"{number}.wav")
+        rows.append([f"clips/{number}.WAV", speaker, word, "test" if speaker == "a5" else "train"])
+    with pytest.raises(BrianModelsError, match="columns file and label"):
+        load_speech(flat)
+    (flat / "list.csv").write_text(title + "\n".join(map(separator.join, rows[:-1])), encoding)
+    with pytest.warns(RuntimeWarning, match="Left out 1 clips"):
+        data = load_speech(flat)
+    assert data.classes == ("high", "low")
+    assert data.split.endswith("Test: 2 samples of speakers a5.")
+
+
+def test_speakers_are_found_behind_a_word_and_beside_clips_with_none():
+    names = ["_unknown_/bed_0c540988_nohash_0.wav.flac", "go/0c540988_nohash_1.flac"]
+    places = list(map(PurePosixPath, [*names, "go/jo_ann_nohash_0.wav", "_silence_/7.flac"]))
+    speakers = [clip.speaker for clip in labelled_clips(Path(), filed(places), {}).values()]
+    assert speakers[:3] == ["0c540988", "0c540988", "jo_ann"]
+    words = described(np.array(speakers), drawn=True)
+    assert words.startswith("3 samples of speakers 0c540988, jo_ann, and 1 that name nobody")
+
+
+class OneRow(list):
+    sensor_size = (40, 1, 1)
+
+
+def one_row(last_microsecond):
+    events = np.array([(20, 0), (21, last_microsecond)], [("x", int), ("t", int)])
+    return OneRow((events, number % 2) for number in range(20))
+
+
+def test_augmenting_blanks_no_sample_of_a_sensor_with_one_row():
+    data = events_from_tonic(one_row(1000), one_row(1000))
+    assert (data.training_batch(17, 0, 0, augment=True).inputs.sum((1, 2)) == 2).all()
+
+
+def test_events_after_the_window_are_counted_with_the_step_that_keeps_them():
+    with pytest.warns(RuntimeWarning, match=r"50% of the events .* 310 ms.*`step=17\*ms`"):
+        events_from_tonic(one_row(1_000_000), one_row(1_000_000))
+    data = events_from_tonic(one_row(1_000_000), one_row(1_000_000), step=17 * ms)
+    assert (data.test.inputs.sum((1, 2)) == 2).all()
