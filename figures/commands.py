@@ -17,6 +17,11 @@ from brianmodels.cli.results import SOME_FAILED, report
 from brianmodels.reporting.progress_bars import progress_bars
 
 
+def _about_the_start(untrained: float | None) -> str:
+    alone = "" if untrained is None else f", which alone score {100 * untrained:.1f} %"
+    return f"The weights started as training images{alone}."
+
+
 def demo(
     out: Annotated[Path | None, optional("Where the pictures go.", "a new folder here")] = None,
     as_json: Json = False,
@@ -46,6 +51,7 @@ def demo(
             f"{m['train_seconds']:>9.1f} s"
             for name, m in metrics.items()
         ),
+        _about_the_start(metrics["sensory"].get("untrained_accuracy")),
         "",
         *(f"Saved {picture}" for picture in result.pictures),
     ]

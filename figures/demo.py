@@ -52,6 +52,7 @@ def run_demo(out: PathName | None = None, progress: Progress = silent) -> Demo:
             get_recipe("tuned", adaptation, neurons),
             sample,
             backend=backend,
+            control=backend == "fused",  # on numpy it would take minutes
             progress=lambda stage, done, total: progress(f"{stage} ({adaptation})", done, total),
             **sizes,
         )

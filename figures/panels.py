@@ -43,10 +43,11 @@ def draw_response(axes: Axes, response: Response, title: str) -> None:
     titled(axes, title, xlabel="Time (ms)", ylabel=with_unit(name, response.traces[name]))
 
 
-def legend_of(canvas: Figure, *panels: Axes) -> None:
-    """Put the legend of these panels above them all, in a row, with each label once."""
+def legend_of(canvas: Figure, *panels: Axes, columns: int | None = None) -> None:
+    """Put the legend of these panels above them all, by default in a row, with each label once."""
     keys = legend_keys(panels)
-    canvas.legend(keys.values(), keys, loc="outside upper right", ncols=len(keys), frameon=False)
+    columns = columns or len(keys)
+    canvas.legend(keys.values(), keys, loc="outside upper right", ncols=columns, frameon=False)
 
 
 def stacked(series: Curves, across: str = "time") -> Table:

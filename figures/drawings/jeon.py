@@ -30,7 +30,7 @@ _WEIGHT_STEPS = 20  # the table holds weights in twentieths
 _DRIVE = 1.0  # in leak conductances, arriving at every step
 
 
-@figure("Jeon et al. 2022, Table 3", (11, 4), FROM_SCRATCH, AUTHORS, UNTRAINED)
+@figure("Jeon et al. 2022, Table 3", (13, 4), FROM_SCRATCH, AUTHORS, UNTRAINED)
 def jeon_table(canvas: Figure, inputs: Inputs) -> Table:
     """The paper's figures, its trained networks in our kernel, and our runs from scratch, with 95 %
     intervals over five seeds. Their networks come with no count from training. The untrained
@@ -168,7 +168,6 @@ def comparison(canvas: Figure, inputs: Inputs) -> Table:
     for row, (name, start) in zip(canvas.subplots(2, 2, sharey="row"), starts.items(), strict=True):
         own = rows_where(means, recipe=name)
         draw_curves(row, own)
-        lowest, highest = 100 * own[CONTROL].min(), 100 * own[CONTROL].max()
-        title = f"{name}, from {start}: {lowest:.0f} to {highest:.0f} % untrained"
+        title = f"{name}, from {start}: about {100 * own[CONTROL].mean():.0f} % untrained"
         row[0].set_title(title, loc="left")
     return means

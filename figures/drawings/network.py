@@ -32,7 +32,7 @@ def _both_recipes(axes: Axes, runs: Table) -> Table:
     return means
 
 
-@figure("Diehl and Cook 2015, Fig. 2B", (10, 4.6), ACCURACY, ACCURACY_UNTRAINED)
+@figure("Diehl and Cook 2015, Fig. 2B", (10, 5), ACCURACY, ACCURACY_UNTRAINED)
 def accuracy(canvas: Figure, inputs: Inputs) -> Table:
     """MNIST after 180,000 images without labels, with 95 % intervals over three seeds (one at 6,400
     neurons). `tuned` starts its weights as training images, which alone score highly in a large
@@ -45,7 +45,7 @@ def accuracy(canvas: Figure, inputs: Inputs) -> Table:
         paper = list(_PAPER), list(_PAPER.values())
         axes.plot(*paper, "^--", color=GREY, label="Diehl and Cook's paper")
     axes.set_ylim(80, 97)
-    legend_of(canvas, axes)
+    legend_of(canvas, axes, columns=2)
     return {**means, "paper (%)": np.array([_PAPER[size] for size in means["neurons"]])}
 
 
@@ -97,12 +97,12 @@ def input_delays(canvas: Figure, inputs: Inputs) -> Table:
     return means
 
 
-@figure("Ours", (7, 4.6), FASHION)
+@figure("Ours", (7.5, 4.8), FASHION)
 def fashion(canvas: Figure, inputs: Inputs) -> Table:
     """Fashion-MNIST after 60,000 images, with the constants that were chosen on MNIST."""
     axes = canvas.subplots()
     means = _both_recipes(axes, inputs.tables["fashion"])
-    legend_of(canvas, axes)
+    legend_of(canvas, axes, columns=2)
     return means
 
 

@@ -48,7 +48,7 @@ def _input_delays(sources: Sources, workers: Workers) -> list[Rows]:
 
 
 RANDOM_WEIGHTS = Experiment(
-    ("random_weights",), _from_random_weights, "0-2, and 0 at 6,400 neurons", 25
+    ("random_weights",), _from_random_weights, "0-2, and 0 at 6,400 neurons", 45
 )
 LARGEST = Experiment(("largest",), _largest, "0", 35)
-INPUT_DELAYS = Experiment(("input_delays",), _input_delays, "0-2", 5)
+INPUT_DELAYS = Experiment(("input_delays",), _input_delays, "0-2", 22)

@@ -41,6 +41,7 @@ def receptive_fields(
     `labels` are indices of classes, and None for feature maps.
     """
     what = "maps" if labels is None else "neurons, sorted by label"
+    unit = "no unit" if labels is None else "leak conductances"
     labels = np.zeros(weights.shape[1]) if labels is None else labels
     axes = axes or new_figure(_SIZE).add_subplot()
     by_label = np.argsort(np.where(labels < 0, np.inf, labels), kind="stable")
@@ -56,7 +57,7 @@ def receptive_fields(
     axes.set(xticks=[], yticks=[], facecolor="#cfe3f0")
     count = f"{len(labels):,}" if len(shown) == len(labels) else f"{len(shown)} of {len(labels):,}"
     axes.set_title(f"{title}\nInput weights of {count} {what}", parse_math=False)
-    axes.figure.colorbar(image, ax=axes, shrink=0.6, label="Weight (leak conductances)")
+    axes.figure.colorbar(image, ax=axes, shrink=0.6, label=f"Weight ({unit})")
     return axes.figure
 
 

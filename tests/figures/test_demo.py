@@ -20,6 +20,6 @@ def test_demo(cli):
     result = cli("demo", "--out", "here", "--json").json
     assert result["networks"].keys() == {"threshold", "sensory"}
     for metrics in result["networks"].values():
-        assert metrics["accuracy"] > 0.8
+        assert metrics["accuracy"] > max(0.8, metrics["untrained_accuracy"])
         assert 5 < metrics["test_spikes_per_image"] < 40
     assert [Path(name).read_bytes()[:4] for name in result["pictures"]] == [b"\x89PNG"] * 2

@@ -15,6 +15,7 @@ from protocols.mnist import get_recipe, train
 from protocols.mnist.engines.fused.kernel import Kernel
 
 RECIPE = get_recipe("diehl2015", "threshold", 50)
+MAPS = get_recipe("convolutional", neurons=10)
 
 
 def require(program):
@@ -32,14 +33,16 @@ def test_same_results(compiler, small, monkeypatch):
 
     def results():
         run = train(RECIPE, small, images=40, precision="float64")
-        return simulate(get_model("alif"), current, record="v").traces["v"], run
+        maps = train(MAPS, small, images=40, label_images=50, precision="float64")
+        return simulate(get_model("alif"), current, record="v").traces["v"], run, maps
 
-    voltage, run = results()
+    voltage, run, maps = results()
     monkeypatch.setenv("CXX", compiler)
-    other_voltage, other_run = results()
+    other_voltage, other_run, other_maps = results()
     assert np.array_equal(voltage, other_voltage)
     assert np.abs(run.weights - other_run.weights).max() < 1e-10
     assert run.accuracy == other_run.accuracy
+    assert np.abs(maps.weights - other_maps.weights).max() < 1e-10
 
 
 @pytest.mark.slow
