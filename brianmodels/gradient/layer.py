@@ -199,7 +199,8 @@ class SpikingLayer(torch.nn.Module):
     def _load_from_state_dict(
         self, state: dict[str, torch.Tensor], prefix: str, *rest: Any, **named: Any
     ) -> None:
-        if round(float(state.pop(prefix + MODEL_KEY, self._checksum()))) != self._checksum():
+        saved = state.pop(prefix + MODEL_KEY, None)
+        if saved is not None and round(float(saved)) != self._checksum():
             raise BrianModelsError(
                 f"This state was saved from a model with other equations or bounds than "
                 f"{self.model.name}. To load it all the same, delete its key {prefix}{MODEL_KEY}."
@@ -406,7 +407,8 @@ class SpikingLayer(torch.nn.Module):
         return current
 
     def _given_for(self, current: torch.Tensor, state: LayerState | None) -> Given:
-        program, named = self._program, self._at_start(self.width, current.device, draw=not state)
+        program = self._program
+        named = self._at_start(self.width, current.device, draw=state is None)
         values = self._values_of({place: place for place in program.constants}, named)
         constants = self._table(list(values.values()), current)
         recurrent = self.recurrent

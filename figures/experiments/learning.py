@@ -4,7 +4,7 @@ from brian2 import ms
 
 from brianmodels.jobs.workers import Workers
 from figures.experiments.experiment import Experiment, Rows
-from figures.experiments.network_runs import SEEDS, rows_of, seeds_for
+from figures.experiments.network_runs import SEEDS, SEEDS_BY_SIZE, rows_of, seeds_for, with_controls
 from figures.sources import Sources
 from protocols.mnist.network.named_recipes import get_recipe
 from protocols.mnist.studies.grid import Trial
@@ -15,13 +15,13 @@ def _from_random_weights(sources: Sources, workers: Workers) -> list[Rows]:
         Trial(
             {"adaptation": adaptation, "neurons": neurons, "images": 180_000},
             get_recipe("tuned", adaptation, neurons).replace(start="uniform"),
-            {"images": 180_000, "seed": seed, "control": True},
+            {"images": 180_000, "seed": seed},
         )
         for neurons in (6400, 1600, 400, 100)
         for adaptation in ("sensory", "threshold")
         for seed in seeds_for(neurons)
     ]
-    return [rows_of(trials, sources.mnist, workers)]
+    return [rows_of(with_controls(trials), sources.mnist, workers)]
 
 
 def _largest(sources: Sources, workers: Workers) -> list[Rows]:
@@ -39,16 +39,14 @@ def _input_delays(sources: Sources, workers: Workers) -> list[Rows]:
         Trial(
             {"longest_delay_ms": delay},
             get_recipe("diehl2015", "threshold").replace(input_delay=delay * ms),
-            {"images": 180_000, "seed": seed, "control": True},
+            {"images": 180_000, "seed": seed},
         )
         for delay in (0, 10)
         for seed in range(SEEDS)
     ]
-    return [rows_of(trials, sources.mnist, workers)]
+    return [rows_of(with_controls(trials), sources.mnist, workers)]
 
 
-RANDOM_WEIGHTS = Experiment(
-    ("random_weights",), _from_random_weights, "0-2, and 0 at 6,400 neurons", 45
-)
+RANDOM_WEIGHTS = Experiment(("random_weights",), _from_random_weights, SEEDS_BY_SIZE, 45)
 LARGEST = Experiment(("largest",), _largest, "0", 35)
 INPUT_DELAYS = Experiment(("input_delays",), _input_delays, "0-2", 22)

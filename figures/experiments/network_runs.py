@@ -8,6 +8,7 @@ from figures.experiments.experiment import Rows, require_all
 from protocols.mnist.studies.grid import CONTROL, MEASURES, Trial, run_trials
 
 SEEDS = 3
+SEEDS_BY_SIZE = "0-2, and 0 at 6,400 neurons"  # what `seeds_for` gives
 _KEPT = (*MEASURES, "weighted_accuracy", "unlabelled_neurons", "train_seconds", CONTROL)
 
 

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 from brianmodels.jobs.workers import Workers
 from figures.experiments.experiment import Experiment, Rows
-from figures.experiments.network_runs import SEEDS, rows_of, seeds_for, untrained, with_controls
+from figures.experiments.network_runs import (
+    SEEDS,
+    SEEDS_BY_SIZE,
+    rows_of,
+    seeds_for,
+    untrained,
+    with_controls,
+)
 from figures.sources import Sources
 from protocols.mnist.network.mechanisms import ADAPTATIONS
 from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
@@ -88,9 +95,8 @@ def _ablation(sources: Sources, workers: Workers) -> list[Rows]:
     return [rows_of(with_controls(trials), sources.mnist, workers)]
 
 
-_SEEDS_BY_SIZE = "0-2, and 0 at 6,400 neurons"
-ACCURACY = Experiment(("accuracy",), _accuracy, _SEEDS_BY_SIZE, 40)
-ACCURACY_UNTRAINED = Experiment(("accuracy_untrained",), _accuracy_untrained, _SEEDS_BY_SIZE, 8)
+ACCURACY = Experiment(("accuracy",), _accuracy, SEEDS_BY_SIZE, 40)
+ACCURACY_UNTRAINED = Experiment(("accuracy_untrained",), _accuracy_untrained, SEEDS_BY_SIZE, 8)
 FASHION = Experiment(("fashion",), _fashion, "0-2", 6)
 COMPARISON = Experiment(("comparison",), _comparison, "0-2", 20)
 COMPARISON_UNTRAINED = Experiment(("comparison_untrained",), _comparison_untrained, "0-2", 4)

@@ -173,9 +173,12 @@ def _in_words(run: "Run") -> list[str]:
     start = _STARTS[str(recipe.start)]
     if settings.earlier_seed is not None:
         start = f"a run of {settings.earlier_images:,} images"
-    named = [f"Classes: {', '.join(run.classes)}"] if run.classes.dtype.kind == "U" else []
+    lines = []
+    if run.classes.dtype.kind == "U":
+        classes = f"Classes: {', '.join(run.classes)}"
+        lines.append(textwrap.shorten(classes, _LONGEST_LIST, placeholder=" ..."))
     return [
-        *(textwrap.shorten(line, _LONGEST_LIST, placeholder=" ...") for line in named),
+        *lines,
         f"Trained {recipe.neurons:,} {'neurons' if has_vote else 'maps'} ({', '.join(parts)}) on "
         f"{metrics['train_images']:,} images in {metrics['train_seconds']:.1f} s, "
         f"starting from {start}",

@@ -10,6 +10,7 @@ import numpy as np
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress, silent
 from protocols.mnist.data.labels import class_numbers
+from protocols.mnist.data.notices import say
 from protocols.mnist.data.pixels import has_light_background, without_background
 from protocols.mnist.data.readers.class_folders import Sides
 from protocols.mnist.data.samples import (
@@ -193,7 +194,7 @@ def load_dataset(
     kind = kind_of(path)
     for option, kinds in _APPLIES_TO.items():
         if getattr(reading, option) != getattr(Reading, option) and kind not in kinds:
-            _say(f"`{option}` has no effect on the data in {path}.")
+            say(f"`{option}` has no effect on the data in {path}.")
     sides = read_sides(path, reading, ("train", "test"), progress)
     if kind in ("table", "folders"):
         sides = {side: _shuffled(samples) for side, samples in sides.items()}
@@ -227,10 +228,6 @@ def load_test_samples(
     return samples
 
 
-def _say(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-
 def _shuffled(samples: Samples) -> Samples:
     """By a checksum of each place, since NumPy does not promise to keep its random numbers."""
     keys = [hashlib.sha256(str(place).encode()).digest() for place in range(len(samples))]
@@ -244,7 +241,7 @@ def _on_dark(sides: Sides, reading: Reading, name: str, advice: str) -> tuple[Si
     remove = reading.remove_background
     if remove is None and any(has_light_background(part.pixels) for part in sides.values()):
         remove = True
-        _say(f"Pictures in {name} are dark on light, so they were inverted.{advice}")
+        say(f"Pictures in {name} are dark on light, so they were inverted.{advice}")
     if remove:
         sides = {side: with_pixels(p, without_background(p.pixels)) for side, p in sides.items()}
     return sides, replace(reading, remove_background=remove)
@@ -259,7 +256,7 @@ def _split(samples: Samples, name: str) -> Sides:
         raise BrianModelsError(
             f"{name} has too few samples in each class to hold some out for a test."
         )
-    _say(
+    say(
         f"{name} has no test set, so it was split: {np.sum(~held):,} samples to train on, and "
         f"{held.sum():,} to test on."
     )

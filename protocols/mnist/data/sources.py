@@ -2,7 +2,6 @@
 
 import re
 import tarfile
-import warnings
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.base.files import PathName, user_path
 from brianmodels.base.progress import Progress
 from protocols.mnist.data.download import fashion_folder, mnist_folder
+from protocols.mnist.data.notices import say
 from protocols.mnist.data.pixels import has_length_of_a_picture
 from protocols.mnist.data.readers import tables
 from protocols.mnist.data.readers.class_folders import MAX_SIDE, Sides, read_class_folders
@@ -128,12 +128,8 @@ def _tables_by_side(folder: Path) -> dict[str | None, Path]:
     if train and test:
         files = {"train": train[0], "test": test[0]}
     if unused := [p.name for p in found if p not in files.values()]:
-        _say(f"Left out of {folder}: {', '.join(unused)}.")
+        say(f"Left out of {folder}: {', '.join(unused)}.")
     return files
-
-
-def _say(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def _read_tables(path: Path, reading: Reading) -> Sides:
@@ -145,7 +141,7 @@ def _read_tables(path: Path, reading: Reading) -> Sides:
         except tables.NoLabelsError:
             if side != "test":
                 raise
-            _say(f"{file} has no labels, so it is not used.")
+            say(f"{file} has no labels, so it is not used.")
             return {None: sides["train"]}
         if features is None:
             features = not has_length_of_a_picture(table.values) or table.values.min() < 0

@@ -1,7 +1,6 @@
 """A text table with a row for each sample, and a column for its class."""
 
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from brianmodels.base.errors import BrianModelsError, spelled_as_in
 from brianmodels.storage.text_files import SEPARATORS, cells_of, filled_lines, kinds_of, numbers_of
 from protocols.mnist.data.labels import MAX_CLASSES
+from protocols.mnist.data.notices import say
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".data", ".tab")
 _LABEL_NAME = re.compile(
@@ -50,7 +50,7 @@ def read_labelled_table(
     columns = _columns(path, lines, separator, len(kinds), telling | {chosen or 0})
     if chosen is None:
         chosen = _likely_column(path, columns, kinds, names)
-        _say(f"The classes in {path} were taken from {names[chosen]}, for want of `label_column=`.")
+        say(f"The classes in {path} were taken from {names[chosen]}, for want of `label_column=`.")
     unused = {k for k, kind in enumerate(kinds) if kind == "w"}
     unused |= {k for k, name in enumerate(header) if _ROW_NUMBER_NAME.fullmatch(name)}
     if columns[0] in ([str(row + first) for row in range(len(lines))] for first in (0, 1)):
@@ -62,16 +62,12 @@ def read_labelled_table(
         why = "as the network does not take them"
     if dropped := sorted(set(range(len(kinds))) - {chosen, *used}):
         listed = ", ".join(names[k] or f"column {k + 1}" for k in dropped)
-        _say(f"Left out of {path}, {why}: {listed}.")
+        say(f"Left out of {path}, {why}: {listed}.")
     _say_if_odd(path, columns[chosen])
     own = tuple(names[k] for k in used)
     are_named = bool(header) and all(own) and len(set(header)) == len(header)
     values = _values(path, lines, separator, used, names)
     return LabelledTable(values, np.array(columns[chosen]), own if are_named else None)
-
-
-def _say(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def _layout(path: Path, lines: list[str]) -> tuple[str, str]:
@@ -186,9 +182,9 @@ def _say_if_odd(path: Path, labels: list[str]) -> None:
     for label in sorted(set(labels)):
         other = spellings.setdefault(label.lower(), label)
         if other != label and len(label) > 1:
-            _say(f"{other} and {label} in {path} count as two classes.")
+            say(f"{other} and {label} in {path} count as two classes.")
         if label.lower() in _MISSING:
-            _say(f"{label} in {path} counts as a class. If it means no label, remove those rows.")
+            say(f"{label} in {path} counts as a class. If it means no label, remove those rows.")
 
 
 def _values(
