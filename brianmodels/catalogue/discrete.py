@@ -4,6 +4,7 @@
 at other steps.
 """
 
+import re
 from math import exp
 from typing import Any
 
@@ -43,14 +44,35 @@ def _adaptive_threshold(beta: float, tau_a: Quantity, **more: Any) -> dict[str, 
     }
 
 
+def _with_slow_part(neuron: dict[str, Any]) -> dict[str, Any]:
+    """The threshold gains a second part, a_slow, which follows the same lines as the first."""
+    first = [line for line in neuron["update"].splitlines() if "rho" in line]
+    second = re.sub(r"\b(a|rho|tau_a)\b", r"\1_slow", "\n".join(first))
+    both = "beta*a + beta_slow*a_slow"
+    slow = described(
+        beta_slow=(9, "As beta, for the threshold's slow part"),
+        tau_a_slow=(300 * ms, "Decay time of that part"),
+    )
+    return {
+        **neuron,
+        **{kind: neuron[kind] | entries for kind, entries in slow.items()},
+        "equations": f"{neuron['equations']}\na_slow : 1",
+        "update": f"\n{second}{neuron['update'].replace('beta*a', both)}",
+        "threshold": neuron["threshold"].replace("beta*a", both),
+    }
+
+
 @catalogued
-def lsnn() -> Model:
+def lsnn(dexat: bool = False) -> Model:
+    neuron = _adaptive_threshold(1.6, 200 * ms, t_ref=0 * ms)
+    if dexat:
+        neuron = _with_slow_part(_adaptive_threshold(1.8, 30 * ms, t_ref=0 * ms))
     return Model(
         name="lsnn",
         description="The adaptive neuron of long short-term memory spiking networks",
         citation="Bellec et al. (2018), doi:10.48550/arXiv.1803.09574; Salaj et al. (2021), eLife "
         f"10:e65459, doi:10.7554/eLife.65459; {_TABLE_2}",
-        **_adaptive_threshold(1.6, 200 * ms, t_ref=0 * ms),
+        **neuron,
         refractory="t_ref",
         **preset_table(
             "beta tau_a t_ref",
@@ -63,6 +85,7 @@ def lsnn() -> Model:
             "ALIF, and Bellec et al.'s, tests the voltage of the step before.",
             "As in their code, the voltage goes on integrating while spikes are blocked. Their "
             "n_refractory steps are a t_ref of n_refractory + 1 ms.",
+            "The option `dexat` gives the threshold two parts, of 30 and 300 ms, as in `dexat`.",
         ),
     )
 
@@ -164,20 +187,29 @@ def valles() -> Model:
     )
 
 
-def _adaptation_current(
-    alpha: tuple[float, float], beta: tuple[float, float], a: tuple[float, float]
-) -> dict[str, Any]:
-    """Deckers et al.'s Eq. 1, with these bounds."""
-    return {
-        "equations": "v : 1\nw : 1\ns : 1\nI : 1",
-        "update": """
+_PRINTED_MAP = """
             keep_v = alpha**(dt/ms)
             keep_w = beta**(dt/ms)
             w_next = keep_w*w + (1 - keep_w)*a*v + b*s
             v = keep_v*v + (1 - keep_v)*(I - w) - v_th*s
             w = w_next
             s = 0
-        """,
+        """
+_SPARCH_MAP = """
+            keep_v = alpha**(dt/ms)
+            w = beta**(dt/ms)*w + a*v*dt/ms + b*s
+            v = keep_v*(v - v_th*s) + (1 - keep_v)*(I - w)
+            s = 0
+        """
+
+
+def _adaptation_current(
+    update: str, alpha: tuple[float, float], beta: tuple[float, float], a: tuple[float, float]
+) -> dict[str, Any]:
+    """Deckers et al.'s neuron, with this map and these bounds."""
+    return {
+        "equations": "v : 1\nw : 1\ns : 1\nI : 1",
+        "update": update,
         "threshold": "v >= v_th",
         "reset": "s = 1",
         **described(
@@ -198,19 +230,23 @@ _DRAWN = "The paper's u is v. It draws the parameters between their bounds, and 
 
 
 @catalogued
-def adlif() -> Model:
+def adlif(sparch: bool = False) -> Model:
     return Model(
         name="adlif",
         description="Adaptive leaky integrate-and-fire for gradient training",
         citation=f"{_DECKERS}, Eq. 1; Bittar and Garner (2022), Frontiers in Neuroscience, "
         "doi:10.3389/fnins.2022.865897",
         **_adaptation_current(
-            alpha=(exp(-1 / 5), exp(-1 / 25)), beta=(exp(-1 / 30), exp(-1 / 120)), a=(-1, 1)
+            _SPARCH_MAP if sparch else _PRINTED_MAP,
+            alpha=(exp(-1 / 5), exp(-1 / 25)),
+            beta=(exp(-1 / 30), exp(-1 / 120)),
+            a=(-1, 1),
         ),
         departures=(
             _DRAWN,
-            "The map is Deckers et al.'s, and the bounds are those of Bittar and Garner's code. "
-            "That code has no factor 1 - beta on a, feeds v the new w, and resets before the leak.",
+            "The map is the one that Deckers et al. print, and the bounds are those of SpArch, "
+            "Bittar and Garner's code. The option `sparch` gives SpArch's map too, which has no "
+            "factor 1 - beta on a, feeds v the new w, and resets before the leak.",
         ),
     )
 
@@ -221,6 +257,6 @@ def cadlif() -> Model:
         name="cadlif",
         description="adlif constrained so that the current only inhibits",
         citation=f"{_DECKERS}, Eq. 1",
-        **_adaptation_current(alpha=(0.36, 0.96), beta=(0.96, 0.99), a=(0, 1)),
+        **_adaptation_current(_PRINTED_MAP, alpha=(0.36, 0.96), beta=(0.96, 0.99), a=(0, 1)),
         departures=(_DRAWN,),
     )

@@ -10,6 +10,7 @@ if find_spec("torch") is None:
     )
 
 from brianmodels.gradient.delays import DelayedLinear
+from brianmodels.gradient.eligibility import eprop
 from brianmodels.gradient.export import brian_scores, to_brian
 from brianmodels.gradient.layer import SpikingLayer
 from brianmodels.gradient.network import SpikingNetwork
@@ -21,5 +22,6 @@ __all__ = [
     "SpikingLayer",
     "SpikingNetwork",
     "brian_scores",
+    "eprop",
     "to_brian",
 ]

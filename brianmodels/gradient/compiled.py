@@ -30,7 +30,8 @@ def _body(program: Program, results: Mapping[str, int]) -> str:
 
 
 @lru_cache(maxsize=64)
-def _source(program: Program, trained: tuple[int, ...], real: str) -> str:
+def source_of(template: str, program: Program, trained: tuple[int, ...], **values: Any) -> str:
+    """A template that includes step.hpp, filled with the program's step and its derivative."""
     gradients, zero = program.backward(trained), program.graph.number(0)
     forward, backward = {}, {}
     for row, name in enumerate(program.state):
@@ -40,9 +41,8 @@ def _source(program: Program, trained: tuple[int, ...], real: str) -> str:
         if place in gradients:
             backward[f"dc[{row}] +="] = gradients[place]
     return render(
-        "layer.cpp",
+        template,
         __package__,
-        real=real,
         variables=len(program.state),
         constants=len(program.constants),
         outside=len(program.outside),
@@ -50,7 +50,13 @@ def _source(program: Program, trained: tuple[int, ...], real: str) -> str:
         retreat=_body(
             program, backward | {"return": gradients.get(program.inputs[program.input], zero)}
         ),
+        **values,
     )
+
+
+def with_spare_neurons(values: torch.Tensor, spare: int) -> torch.Tensor:
+    """Spare neurons copy the last, so that their arithmetic stays finite."""
+    return torch.cat([values, values[..., -1:].expand(*values.shape[:-1], spare)], -1)
 
 
 class _Loop(torch.autograd.Function):
@@ -82,13 +88,11 @@ class _Loop(torch.autograd.Function):
 def run_compiled(program: Program, trained: tuple[int, ...], given: Given) -> Outcome:
     """The result has a gradient for the inputs, the start, and the constants in `trained`."""
     current, constants, start, recurrent, outside, first_step = given
-    library = load_kernel(_source(program, trained, REAL_TYPES[current.dtype]), rounding_flags())
+    source = source_of("layer.cpp", program, trained, real=REAL_TYPES[current.dtype])
+    library = load_kernel(source, rounding_flags())
     neurons = current.shape[-1]
     if spare := -neurons % library.lanes():
-        # Spare neurons copy the last, so that their arithmetic stays finite.
-        constants, start = (
-            torch.cat([t, t[..., -1:].expand(*t.shape[:-1], spare)], -1) for t in (constants, start)
-        )
+        constants, start = with_spare_neurons(constants, spare), with_spare_neurons(start, spare)
         current, outside = pad(current, (0, spare)), pad(outside, (0, spare))
         recurrent = None if recurrent is None else pad(recurrent, (0, spare, 0, spare))
     padded = current, constants, start, recurrent, outside

@@ -19,10 +19,11 @@ from brian2 import (
 )
 
 from brianmodels.backends.brian.devices import isolated
-from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.errors import BrianModelsError, UnsupportedError
 from brianmodels.base.quantities import unit_expression
 from brianmodels.equations.groups import place_in_step
 from brianmodels.gradient.delays import DelayedLinear
+from brianmodels.gradient.layer import acting_recurrent
 from brianmodels.gradient.network import SpikingNetwork
 
 _SUMS = "bias_input : 1 (constant)\nsynaptic_input : 1\ngraded_input : 1"
@@ -70,8 +71,11 @@ def _layer(network: SpikingNetwork, depth: int, clock: Clock) -> tuple[NeuronGro
     total = "(bias_input + synaptic_input + graded_input)"
     if depth == len(network.layers):
         size = len(network.synapses[-1].weight)
-        return NeuronGroup(size, f"u : 1\n{_SUMS}", clock=clock, name="output"), f"u = {total}"
+        group = NeuronGroup(size, f"u : 1\n{_SUMS}", clock=clock, name="output")
+        return group, f"u = {network.readout_keep!r}*u + {1 - network.readout_keep!r}*{total}"
     layer = network.layers[depth]
+    if layer.statistics:
+        raise UnsupportedError("A layer whose neurons read its `statistics` cannot be exported.")
     model = layer.trained_model()
     if clashes := _OWN_NAMES & {*model.definitions, *model.parameters}:
         name = min(clashes)
@@ -108,6 +112,8 @@ def to_brian(network: SpikingNetwork, inputs: np.ndarray | torch.Tensor | Group)
     BrianModelsError
         If `inputs` has the wrong size or time step, or the model uses a name that the synapses
         need, such as `weight` or `delay`.
+    UnsupportedError
+        If a layer has `statistics`.
 
     Examples
     --------
@@ -158,7 +164,7 @@ def to_brian(network: SpikingNetwork, inputs: np.ndarray | torch.Tensor | Group)
             feed.lag = lags
         parts += [group, feed]
         source = group
-        recurrent = network.layers[depth].recurrent if is_hidden else None
+        recurrent = acting_recurrent(network.layers[depth]) if is_hidden else None
         if recurrent is not None:
             # Before the layer's threshold, this still finds the spikes of the step before.
             loop = _joined(group, group, _array(recurrent).T, f"recurrent_{depth + 1}")

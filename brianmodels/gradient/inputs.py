@@ -30,7 +30,8 @@ def _has_values(current: torch.Tensor) -> bool:
 def require_finite(current: torch.Tensor) -> None:
     """A neuron with NaN in its voltage would merely stay silent."""
     # The sum is the quicker test, but may overflow by itself.
-    if _has_values(current) and not (current.detach().sum().isfinite() or current.isfinite().all()):
+    could_fail = _has_values(current) and current.is_floating_point()
+    if could_fail and not (current.detach().sum().isfinite() or current.isfinite().all()):
         raise DivergenceError("The input of a layer of neurons holds NaN or infinity.")
 
 

@@ -1,27 +1,27 @@
 """A layer of any model's neurons."""
 
 import warnings
-import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 import torch
-from brian2 import Quantity, get_dimensions, second
+from brian2 import Quantity
 
 from brianmodels.base.errors import BrianModelsError, unknown, whole_number
 from brianmodels.equations.degeneracy import refuse_equal_time_constants
-from brianmodels.equations.expressions import without_comments
 from brianmodels.equations.inputs import require_open_input
 from brianmodels.equations.statements import REFRACTORY_STATE, STREAM
 from brianmodels.gradient.compiled import run_compiled
 from brianmodels.gradient.inputs import require_finite, require_sequences, warn_of_units
-from brianmodels.gradient.native import can_compile_for, is_traced, within
+from brianmodels.gradient.learned import LearnedNeurons, known_names
+from brianmodels.gradient.native import can_compile_for, is_traced
 from brianmodels.gradient.outside import outside_values
-from brianmodels.gradient.program import FIRST_LEVEL, SURROGATES, WIDTH, program_of
+from brianmodels.gradient.program import FIRST_LEVEL, SURROGATES, WIDTH, Program, program_of
 from brianmodels.gradient.state import LayerState, require_state
+from brianmodels.gradient.statistics import read_statistics
 from brianmodels.gradient.stepwise import Given, evaluated, run_stepwise
-from brianmodels.model import MAX_NEURONS, Model, require_model, require_whole_periods, time_step
+from brianmodels.model import Model, require_whole_periods
 
 _Key = TypeVar("_Key")
 _LARGEST_BATCH = 2**31
@@ -29,17 +29,9 @@ _ONE_STEP = (
     "This call takes one step from the initial state, and the next will start afresh. To go step "
     "by step, write: state = layer.initial_state(batch); spikes, state = layer(x, state=state)"
 )
-MODEL_KEY = "model_checksum"  # in a layer's state_dict
 
 
-def _names(given: str | Iterable[str], kind: str, known: Iterable[str]) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys([given] if isinstance(given, str) else given))
-    if strangers := set(names) - set(known):
-        raise unknown(kind, min(strangers, key=str), known)
-    return names
-
-
-class SpikingLayer(torch.nn.Module):
+class SpikingLayer(LearnedNeurons):
     """A layer of any model's neurons, as a PyTorch module that turns input into spikes.
 
     It is generated from the model's equations, and in float64 gives the spikes of Brian2's numpy
@@ -77,6 +69,12 @@ class SpikingLayer(torch.nn.Module):
         neuron from its start to its threshold in one step, as in snnTorch.
     moving_width : bool, default False
         Widen the surrogate by as much as the threshold has risen since the start.
+    self_connections : bool, default True
+        Whether the recurrent weights include one from each neuron to itself.
+    statistics : mapping of str to str, optional
+        Variables of the model that are set before each step to the "mean", "max" or "min" of a
+        variable over the layer, as in ``{"v_mean": "mean(v)"}``. They pass no gradient, and the
+        layer then runs without the compiled loops.
 
     Raises
     ------
@@ -116,30 +114,20 @@ class SpikingLayer(torch.nn.Module):
         compiled: bool = True,
         scaled: bool = False,
         moving_width: bool = False,
+        self_connections: bool = True,
+        statistics: Mapping[str, str] | None = None,
     ) -> None:
-        super().__init__()
-        require_model(model)
-        self.neurons = whole_number("The number of neurons", neurons, 1, MAX_NEURONS)
-        if model.size not in (None, neurons):
-            raise BrianModelsError(
-                f"{model.name} has values for {model.size} neurons, not {neurons}."
-            )
+        super().__init__(model, neurons, trainable, dt)
         if surrogate not in SURROGATES:
             raise unknown("surrogate", surrogate, SURROGATES)
-        self.model, self.dt, self.compiled = model, time_step(model, dt), compiled
+        self.compiled, self.self_connections = compiled, self_connections
         require_open_input(model)
         require_whole_periods(model, self.dt)
         refuse_equal_time_constants(model, "A layer", 'or use method="rk4"')
         self.input_scale = float(input_scale)
-        self.trainable = _names(trainable, f"parameter of {model.name}", model.parameters)
-        detached = _names(detach, f"variable of {model.name}", model.state_variables)
+        detached = known_names(detach, f"variable of {model.name}", model.state_variables)
         self._program = program_of(model.dynamics, surrogate, frozenset(detached), moving_width)
-        # Each is learned in a unit of its own size, so that one learning rate suits them all.
-        self._units = {name: self._unit_of(name) for name in self.trainable}
-        self.learned = torch.nn.ParameterList(
-            torch.tensor(self._given(name) / unit, dtype=torch.get_default_dtype())
-            for name, unit in self._units.items()
-        )
+        self.statistics = read_statistics(statistics or {}, self._program.state)
         self.recurrent = None
         if recurrent:
             self.recurrent = torch.nn.Parameter(torch.randn(neurons, neurons) / neurons**0.5)
@@ -151,96 +139,6 @@ class SpikingLayer(torch.nn.Module):
         self._has_run = False
         if not 0 < self.width < np.inf:
             raise BrianModelsError(f"The surrogate needs a width above zero, not {self.width}.")
-
-    def _given(self, name: str) -> np.ndarray:
-        return np.full(self.neurons, np.asarray(self.model.parameters[name]), dtype=float)
-
-    def _unit_of(self, name: str) -> float:
-        size = float(np.abs(self._given(name)).max())
-        if get_dimensions(self.model.parameters[name]).is_dimensionless:
-            return max(size, 1.0)
-        size = size or max(filter(np.isfinite, np.abs(self._bounds(name))), default=0)
-        if not size:
-            raise BrianModelsError(f"To learn {name}, start it at a typical value and not at zero.")
-        return size
-
-    def _bounds(self, name: str) -> tuple[float, float]:
-        lowest, highest = self.model.bounds.get(name, (None, None))
-        return (
-            -np.inf if lowest is None else float(lowest),
-            np.inf if highest is None else float(highest),
-        )
-
-    def _unit_keys(self, prefix: str) -> dict[str, str]:
-        """They hold each place and name, so that another layer's state does not fit by chance."""
-        return {name: f"{prefix}unit.{k}.{name}" for k, name in enumerate(self.trainable)}
-
-    def _save_to_state_dict(
-        self, state: dict[str, torch.Tensor], prefix: str, *rest: Any, **named: Any
-    ) -> None:
-        super()._save_to_state_dict(state, prefix, *rest, **named)
-        for name, key in self._unit_keys(prefix).items():
-            state[key] = torch.tensor(self._units[name], dtype=torch.float64)
-        state[prefix + MODEL_KEY] = torch.tensor(self._checksum(), dtype=torch.float64)
-
-    def _checksum(self) -> int:
-        """Of what gives the learned values their meaning: the strings and the bounds."""
-        model = self.model
-        strings = [
-            *map(str, model.definitions.values()),
-            model.threshold,
-            model.reset,
-            model.update,
-        ]
-        bare = ["".join(without_comments(text or "").split()) for text in strings]
-        bounds = [self._bounds(name) for name in sorted(model.parameters)]
-        return zlib.crc32(repr([bare, bounds]).encode())
-
-    def _load_from_state_dict(
-        self, state: dict[str, torch.Tensor], prefix: str, *rest: Any, **named: Any
-    ) -> None:
-        saved = state.pop(prefix + MODEL_KEY, None)
-        if saved is not None and round(float(saved)) != self._checksum():
-            raise BrianModelsError(
-                f"This state was saved from a model with other equations or bounds than "
-                f"{self.model.name}. To load it all the same, delete its key {prefix}{MODEL_KEY}."
-            )
-        for name, key in self._unit_keys(prefix).items():
-            self._units[name] = float(state.pop(key, self._units[name]))
-        super()._load_from_state_dict(state, prefix, *rest, **named)
-
-    def draw_within_bounds(self) -> None:
-        """Start each trainable parameter that has two bounds uniformly between them."""
-        for (name, unit), values in zip(self._units.items(), self.learned, strict=True):
-            bounds = np.divide(self._bounds(name), unit)
-            if np.isfinite(bounds).all():
-                torch.nn.init.uniform_(values, *bounds)
-
-    def _learned_values(self) -> dict[str, torch.Tensor]:
-        """In SI units. Whatever an optimiser has pushed past a bound is first brought back."""
-        found = {}
-        for (name, unit), values in zip(self._units.items(), self.learned, strict=True):
-            lowest, highest = self._bounds(name)
-            if get_dimensions(self.model.parameters[name]) is second.dim:
-                # A time constant under a step would make an explicit method unstable.
-                lowest = max(lowest, min(self.dt, self._given(name).min()))
-            bounded = within(values, lowest / unit, highest / unit)
-            found[name] = bounded.double() * unit if bounded.is_cpu else bounded * unit
-        return found
-
-    def trained_model(self) -> Model:
-        """Make an ordinary model of what has been learned, for `simulate` or `neuron_group`.
-
-        Returns
-        -------
-        Model
-            The layer's model, in which each trainable parameter has a value for each neuron.
-        """
-        values = {}
-        for name, learned in self._learned_values().items():
-            numbers = learned.detach().cpu().double().numpy().clip(*self._bounds(name))
-            values[name] = Quantity(numbers, dim=get_dimensions(self.model.parameters[name]))
-        return self.model.with_parameters(**values)
 
     def _at_start(
         self, width: float, device: torch.device, *, draw: bool
@@ -375,13 +273,12 @@ class SpikingLayer(torch.nn.Module):
         """
         is_one_step = state is not None and torch.is_tensor(current) and current.ndim == 2
         current = self._checked(current[:, None] if is_one_step else current, state)
-        record = _names(record, "variable", self.model.state_variables)
+        record = known_names(record, "variable", self.model.state_variables)
         given, program = self._given_for(current, state), self._program
-        if record or not (self.compiled and can_compile_for(current)):
-            spikes, end, traces = run_stepwise(program, given, record)
+        if record or self.statistics or not (self.compiled and can_compile_for(current)):
+            spikes, end, traces = run_stepwise(program, given, record, self.statistics)
         else:
-            trained = tuple(p for p in program.constants if self._depends_on_learning(p))
-            spikes, end, traces = run_compiled(program, trained, given)
+            spikes, end, traces = run_compiled(program, self._trained_constants(), given)
         if state is None:
             return (spikes, traces) if record else spikes
         variables = dict(zip(program.state, end.unbind(1), strict=True))
@@ -411,7 +308,7 @@ class SpikingLayer(torch.nn.Module):
         named = self._at_start(self.width, current.device, draw=state is None)
         values = self._values_of({place: place for place in program.constants}, named)
         constants = self._table(list(values.values()), current)
-        recurrent = self.recurrent
+        recurrent = acting_recurrent(self)
         if recurrent is not None:
             recurrent = recurrent.to(current.dtype) * (self.input_scale * self.input_unit)
         if state is None:
@@ -426,9 +323,13 @@ class SpikingLayer(torch.nn.Module):
         outside = self._outside(named, current, first_step)
         return Given(current, constants, start, recurrent, outside, first_step)
 
-    def _depends_on_learning(self, place: int) -> bool:
+    def _trained_constants(self) -> tuple[int, ...]:
         graph = self._program.graph
-        return any(graph.nodes[k].label in self.trainable for k in graph.needed_for([place]))
+        return tuple(
+            place
+            for place in self._program.constants
+            if any(graph.nodes[k].label in self.trainable for k in graph.needed_for([place]))
+        )
 
     def extra_repr(self) -> str:
         """Describe the layer for `print`.
@@ -439,3 +340,18 @@ class SpikingLayer(torch.nn.Module):
             The model's name, the number of neurons and the trainable parameters.
         """
         return f"{self.model.name}, {self.neurons} neurons, trainable={list(self.trainable)}"
+
+
+def acting_recurrent(layer: SpikingLayer) -> torch.Tensor | None:
+    """The recurrent weights, from a row's neuron to a column's, less any that do not act."""
+    if layer.recurrent is None or layer.self_connections:
+        return layer.recurrent
+    return layer.recurrent - layer.recurrent.diagonal().diag()
+
+
+def prepared_run(
+    layer: SpikingLayer, like: torch.Tensor, batch: int, steps: int
+) -> tuple[Program, tuple[int, ...], Given]:
+    """For a loop that makes its own input: the step, its trained constants, and what it reads."""
+    no_current = like.new_zeros(()).expand(batch, steps, layer.neurons)
+    return layer._program, layer._trained_constants(), layer._given_for(no_current, None)

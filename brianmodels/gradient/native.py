@@ -63,8 +63,7 @@ def call_in_shares(
 ) -> None:
     """`function(first, last, sizes, arrays)` over `count` items, on PyTorch's number of threads.
 
-    The tensors that it writes must be contiguous. No sum may cross items, so that the number of
-    threads changes no result.
+    The tensors that it writes must be contiguous, and no sum may cross items.
     """
     tensors = [tensor if tensor is None else tensor.contiguous() for tensor in tensors]
     numbers = (ctypes.c_int64 * len(sizes))(*sizes)

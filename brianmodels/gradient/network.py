@@ -1,5 +1,6 @@
-"""Layers of spiking neurons under a read-out with no memory, as in Deckers et al."""
+"""Layers of spiking neurons under a linear read-out."""
 
+import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, Literal
@@ -8,10 +9,13 @@ import torch
 from brian2 import Quantity
 
 from brianmodels.base.errors import BrianModelsError, unknown, whole_number
+from brianmodels.base.quantities import seconds
 from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.dropout import with_dropout
-from brianmodels.gradient.inputs import require_sequences
+from brianmodels.gradient.inputs import require_finite, require_sequences
 from brianmodels.gradient.layer import SpikingLayer
+from brianmodels.gradient.native import can_compile_for
+from brianmodels.gradient.whole_network import Wiring, run_whole
 from brianmodels.model import Model, require_model
 
 READOUTS = ("softmax", "mean")
@@ -28,8 +32,19 @@ def typical_input(model: Model) -> float:
     return float(model.amplitude)
 
 
+def filtered(values: torch.Tensor, keep: float) -> torch.Tensor:
+    """A running mean along the steps, of which the share `keep` is left after each."""
+    if not keep:
+        return values
+    level, levels = torch.zeros_like(values[:, 0]), []
+    for now in values.unbind(1):
+        level = keep * level + (1 - keep) * now
+        levels.append(level)
+    return torch.stack(levels, 1)
+
+
 class SpikingNetwork(torch.nn.Module):
-    """A classifier of sequences: layers of spiking neurons under a read-out with no memory.
+    """A classifier of sequences: layers of spiking neurons under a linear read-out.
 
     Each hidden layer is a `DelayedLinear`, batch normalisation, a `SpikingLayer` and dropout, as
     in Deckers et al. (2024).
@@ -56,6 +71,10 @@ class SpikingNetwork(torch.nn.Module):
     input_scale : Quantity or float, optional
         The neurons' input for a weighted sum of 1. By default it is the model's `amplitude`, or 1
         if the input has no unit. A larger one makes them fire more.
+    readout_time : Quantity, optional
+        The time constant with which the read-out is smoothed. By default it has no memory.
+    bias : bool, default True
+        Whether each hidden neuron that is not normalised learns a steady input.
     **options : dict
         Other arguments of `SpikingLayer`, such as `recurrent` and `dt`.
 
@@ -100,6 +119,8 @@ class SpikingNetwork(torch.nn.Module):
         dropout: float = 0.0,
         readout: Literal["softmax", "mean"] = "softmax",
         input_scale: Quantity | float | None = None,
+        readout_time: Quantity | None = None,
+        bias: bool = True,
         **options: Any,
     ) -> None:
         super().__init__()
@@ -120,10 +141,10 @@ class SpikingNetwork(torch.nn.Module):
         input_scale = typical_input(model) if input_scale is None else input_scale
         self.dropout, self.readout, self.input_scale = dropout, readout, float(input_scale)
         # Normalising would undo a bias, so then only the read-out has one.
-        biases = [not normalise for _ in sizes[1:-1]] + [True]
+        biases = [bias and not normalise for _ in sizes[1:-1]] + [True]
         self.synapses = torch.nn.ModuleList(
-            DelayedLinear(a, b, delays, max_delay=max_delay, bias=bias)
-            for (a, b), bias in zip(pairwise(sizes), biases, strict=True)
+            DelayedLinear(a, b, delays, max_delay=max_delay, bias=biased)
+            for (a, b), biased in zip(pairwise(sizes), biases, strict=True)
         )
         self.norms = torch.nn.ModuleList(
             torch.nn.BatchNorm1d(size) if normalise else torch.nn.Identity() for size in sizes[1:-1]
@@ -137,6 +158,9 @@ class SpikingNetwork(torch.nn.Module):
         )
         for layer in self.layers:
             layer.draw_within_bounds()
+        self.readout_keep = 0.0  # the share of the read-out that is left after a step
+        if readout_time is not None:
+            self.readout_keep = math.exp(-layer.dt / seconds(readout_time, "readout_time"))
 
     def activity(self, inputs: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
         """Run the network, and keep what each layer did at each step.
@@ -170,7 +194,41 @@ class SpikingNetwork(torch.nn.Module):
             hidden.append(inputs)
             if self.training and self.dropout:
                 inputs = with_dropout(inputs, self.dropout)
-        return hidden, self.synapses[-1](inputs)
+        return hidden, filtered(self.synapses[-1](inputs), self.readout_keep)
+
+    def rates_and_outputs(self, inputs: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
+        """Run the network, and keep only how much each neuron fired, beside the read-out.
+
+        For one recurrent layer with no normalising, dropout or delays, this is many times faster
+        than `activity`, and takes far less memory. Spikes are then quickest as `torch.uint8`.
+
+        Parameters
+        ----------
+        inputs : torch.Tensor
+            Spikes or other numbers, shaped (batch, steps, inputs).
+
+        Returns
+        -------
+        rates : list of torch.Tensor
+            Each hidden layer's spikes per step, shaped (batch, neurons).
+        outputs : torch.Tensor
+            The read-out, as `activity` gives it.
+
+        Raises
+        ------
+        BrianModelsError
+            If `inputs` is not a tensor of that shape.
+        DivergenceError
+            If it holds NaN or infinity.
+        """
+        require_sequences(inputs, self.synapses[0].weight.shape[1])
+        if (wiring := wiring_of(self)) and _runs_whole(wiring, inputs):
+            for values in (inputs, *self.parameters()):
+                require_finite(values)
+            rates, outputs = run_whole(wiring, inputs)
+            return [rates], outputs
+        hidden, outputs = self.activity(inputs)
+        return [spikes.mean(1) for spikes in hidden], outputs
 
     def scores(self, outputs: torch.Tensor, window: torch.Tensor | None = None) -> torch.Tensor:
         """Turn the read-out at each step into one score for each class.
@@ -215,7 +273,7 @@ class SpikingNetwork(torch.nn.Module):
         BrianModelsError
             If `inputs` is not a tensor of that shape.
         """
-        return self.scores(self.activity(inputs)[1], window)
+        return self.scores(self.rates_and_outputs(inputs)[1], window)
 
     def parameter_groups(self, learning_rate: float, bias_rate: float = 1) -> list[dict[str, Any]]:
         """Group the parameters by learning rate, for an optimiser.
@@ -241,3 +299,21 @@ class SpikingNetwork(torch.nn.Module):
             if values.requires_grad:
                 groups.setdefault(factors.get(values, 1), []).append(values)
         return [{"params": own, "lr": learning_rate * factor} for factor, own in groups.items()]
+
+
+def wiring_of(network: SpikingNetwork) -> Wiring | None:
+    """The parts of a network that is no more than one layer between two linear maps."""
+    [into, *_, out], [layer, *deeper] = network.synapses, network.layers
+    is_normalised = not isinstance(network.norms[0], torch.nn.Identity)
+    if deeper or is_normalised or network.dropout or into.max_delay or layer.statistics:
+        return None
+    return Wiring(into, layer, out, network.input_scale, network.readout_keep)
+
+
+def _runs_whole(wiring: Wiring, inputs: torch.Tensor) -> bool:
+    """The one loop gives the inputs no gradient, and calls no part, so it would skip its hooks."""
+    parts = wiring.into, wiring.layer, wiring.out
+    is_watched = any(p._forward_hooks or p._forward_pre_hooks or p._backward_hooks for p in parts)
+    if wiring.layer.recurrent is None or inputs.requires_grad or is_watched:
+        return False
+    return wiring.layer.compiled and inputs.is_cpu and can_compile_for(wiring.into.weight)

@@ -8,6 +8,7 @@ import torch
 from brianmodels.codegen.graph import Graph
 from brianmodels.equations.expressions import FUNCTIONS, STEP_TOLERANCE
 from brianmodels.gradient.program import Program
+from brianmodels.gradient.statistics import Statistic
 
 
 def _exprel(x: Any) -> Any:
@@ -65,7 +66,13 @@ class Outcome(NamedTuple):
     traces: dict[str, torch.Tensor]
 
 
-def run_stepwise(program: Program, given: Given, record: Sequence[str]) -> Outcome:
+def run_stepwise(
+    program: Program,
+    given: Given,
+    record: Sequence[str] = (),
+    statistics: Iterable[Statistic] = (),
+    detach_recurrent: bool = False,
+) -> Outcome:
     """Take each step as PyTorch operations."""
     current, constants, start, recurrent, outside, first_step = given
     graph, known = program.graph, dict(zip(program.constants, constants, strict=True))
@@ -76,7 +83,9 @@ def run_stepwise(program: Program, given: Given, record: Sequence[str]) -> Outco
     state = dict(zip(program.state, start.unbind(1), strict=True))
     spikes, history = [], []
     for step, drive in enumerate(current.unbind(1)):
-        drive = drive if recurrent is None else drive + spike @ recurrent
+        if recurrent is not None:
+            drive = drive + (spike.detach() if detach_recurrent else spike) @ recurrent
+        state |= {each.name: each.of(state[each.source].expand_as(drive)) for each in statistics}
         named = state | {program.input: drive, "_step": current.new_full((), first_step + step)}
         history.append([named[name].expand_as(drive) for name in record])
         known |= dict(zip(program.outside, outside[:, step].unbind(1), strict=True))

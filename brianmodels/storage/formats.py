@@ -34,7 +34,7 @@ class Format(NamedTuple):
 
 
 MNIST_RUN = Format("brianmodels mnist run", 2, "a run of the STDP network")
-GRADIENT_RUN = Format("brianmodels gradient run", 1, "a run of gradient training")
+GRADIENT_RUN = Format("brianmodels gradient run", 2, "a run of gradient training")
 SWEEP = Format("brianmodels sweep", 1, "a sweep")
 FIT = Format("brianmodels fit", 1, "a saved fit")
 RESULT_TABLE = Format("brianmodels results", 1, "a figure's result table")

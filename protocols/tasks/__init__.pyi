@@ -4,6 +4,12 @@ from .datasets.samples import TaskData as TaskData
 from .events import event_method as event_method
 from .events import events_from_tonic as events_from_tonic
 from .events import load_events as load_events
+from .memory.bellec_store_recall import BellecStoreRecall as BellecStoreRecall
+from .memory.evidence import EvidenceAccumulation as EvidenceAccumulation
+from .memory.lsnn import lsnn_method as lsnn_method
+from .memory.sequential_mnist import load_sequential_mnist as load_sequential_mnist
+from .memory.twelve_ax import OneTwoAX as OneTwoAX
+from .memory.xor import DelayedXor as DelayedXor
 from .speech import load_speech as load_speech
 from .speech import speech_method as speech_method
 from .store_recall import StoreRecall as StoreRecall

@@ -96,7 +96,8 @@ def speech_method(neuron: str | Model = "cadlif", delays: str = "none", **values
     ----------
     neuron : str or Model, default "cadlif"
         A model, or its name in the catalogue. The paper has "cadlif", "adlif" and "lif", which
-        here means `cadlif` with no adaptation current.
+        here means `cadlif` with no adaptation current. "sparch" is `adlif` with the map of
+        SpArch, which the paper's own runs of AdLIF probably used.
     delays : {"none", "learned", "fixed"}, default "none"
         Whether the synapses have no delays, learn them, or keep random ones.
     **values : object
@@ -122,6 +123,8 @@ def speech_method(neuron: str | Model = "cadlif", delays: str = "none", **values
     """
     if neuron == "lif":
         neuron = _without_adaptation(get_model("cadlif"))
+    elif neuron == "sparch":
+        neuron = replace(get_model("adlif", sparch=True), name="sparch")
     model = get_model(neuron) if isinstance(neuron, str) else neuron
     method = Method(
         neuron=model,

@@ -1,6 +1,5 @@
 """STORE-RECALL, the working-memory task of Bellec et al. and of the review."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from brianmodels.base.quantities import seconds
 from brianmodels.catalogue import get_model
 from brianmodels.model import Model
 from protocols.tasks.datasets.samples import SequenceBatch
+from protocols.tasks.datasets.trials import DrawnTask
 from protocols.tasks.trainer.method import Method
 
 _PERIOD, _LONGEST_GAP = 200, 20_000  # steps of 1 ms
@@ -19,19 +19,18 @@ _LONGEST_WAIT = 1  # periods before STORE
 _GROUP = 10  # inputs for each signal
 _SIGNALS = _ZERO, _ONE, _STORE, _RECALL = range(4)
 _CHANCE = 13  # in 256 at each step, which is 51 Hz
-_TRIALS, _TRIALS_IN_BATCH = {"validation": 512, "test": 2048}, 64
-ITERATIONS_IN_EPOCH = 10
 _CURRICULUM = 700  # the iteration from which no gap is shorter
 _STEP_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class StoreRecall:
+class StoreRecall(DrawnTask):
     """The working-memory task STORE-RECALL, for `train_task`.
 
     A bit is shown in every 200 ms. At the signal RECALL, the network must give the bit that was
     shown with the signal STORE. There are 40 Poisson inputs in steps of 1 ms, and every training
-    trial is drawn anew. Validation has 512 trials, and the test 2,048.
+    trial is drawn anew. Validation has 512 trials, and the test 2,048. With `augment`,
+    training has shorter gaps too at first, and drops them one by one until batch 700.
 
     Parameters
     ----------
@@ -55,8 +54,6 @@ class StoreRecall:
 
     gap: Quantity = field(default_factory=lambda: 1200 * ms)
     name = "store-recall"
-    source = None
-    dt = 1 * ms  # the step of its trials, which the method must share
     channels = len(_SIGNALS) * _GROUP
     classes = ("0", "1")
 
@@ -112,64 +109,10 @@ class StoreRecall:
             spikes.reshape(count, -1, self.channels).astype(np.float32), bits[each, store], window
         )
 
-    def batches_in_epoch(self, size: int) -> int:
-        """Count the training batches between one validation and the next.
-
-        Parameters
-        ----------
-        size : int
-            The number of trials in a batch, which makes no difference here.
-
-        Returns
-        -------
-        int
-            Always 10.
-        """
-        return ITERATIONS_IN_EPOCH
-
-    def training_batch(self, size: int, seed: int, place: int, augment: bool) -> SequenceBatch:
-        """Give one batch to learn from. The same arguments always give the same batch.
-
-        Parameters
-        ----------
-        size : int
-            The number of trials.
-        seed : int
-            The run's seed.
-        place : int
-            How many batches of the run came before this one.
-        augment : bool
-            Draw shorter gaps too at first, and drop them one by one until batch 700.
-
-        Returns
-        -------
-        SequenceBatch
-            A named tuple of `inputs`, shaped (samples, steps, channels); `labels`, as places in
-            `classes`; and `window`, which is 1 during RECALL.
-        """
-        least = min(place / _CURRICULUM, 1) if augment else 1
-        return self.trials(size, np.random.default_rng([seed, 0, place]), least)
-
-    def batches(self, side: str, size: int) -> Iterator[SequenceBatch]:
-        """Go through the validation or test samples, which are the same each time.
-
-        Parameters
-        ----------
-        side : {"validation", "test"}
-            Which samples to give.
-        size : int
-            Unused: a batch always has 64 trials, so that the trials do not depend on it.
-
-        Returns
-        -------
-        iterator of SequenceBatch
-            Batches in the form that `training_batch` gives.
-        """
-        stream = 1 + list(_TRIALS).index(side)
-        return (
-            self.trials(_TRIALS_IN_BATCH, np.random.default_rng([0, stream, k]))
-            for k in range(_TRIALS[side] // _TRIALS_IN_BATCH)
-        )
+    def _easier_at_first(
+        self, count: int, random: np.random.Generator, place: int
+    ) -> SequenceBatch:
+        return self.trials(count, random, least=min(place / _CURRICULUM, 1))
 
 
 # The parameters and constants that did best for each neuron on validation trials.

@@ -14,6 +14,7 @@ from scipy import sparse
 from brianmodels.base.errors import BrianModelsError
 
 MAX_CLASSES = 1000
+UNASKED = -1
 _MAX_COUNT = np.iinfo(np.uint16).max
 # Each use of a run's seed has a stream of its own.
 _ORDER, _AUGMENTING = range(2)
@@ -25,6 +26,18 @@ class SequenceBatch(NamedTuple):
     inputs: np.ndarray  # (samples, steps, channels), float32
     labels: np.ndarray  # places in the task's classes
     window: np.ndarray | None = None  # (samples, steps): 1 where the answer is read
+
+
+class QuestionBatch(NamedTuple):
+    """Samples that each ask for several answers. An answer is the mean read-out over its span."""
+
+    inputs: np.ndarray  # (samples, steps, channels)
+    labels: np.ndarray  # (samples, questions), with UNASKED where a sample has fewer
+    spans: np.ndarray  # (samples, questions, 2): the first step, and the one after the last
+    all_or_nothing: bool = False  # whether a sample scores only if every answer is right
+
+
+Batch = SequenceBatch | QuestionBatch
 
 
 class Task(Protocol):
@@ -53,10 +66,10 @@ class Task(Protocol):
     def batches_in_epoch(self, size: int) -> int:
         """How many batches of this size lie between two validations."""
 
-    def training_batch(self, size: int, seed: int, place: int, augment: bool) -> SequenceBatch:
+    def training_batch(self, size: int, seed: int, place: int, augment: bool) -> Batch:
         """The seed and the place in the run alone decide it."""
 
-    def batches(self, side: str, size: int) -> Iterator[SequenceBatch]:
+    def batches(self, side: str, size: int) -> Iterator[Batch]:
         """Those of "validation" or "test"."""
 
 
@@ -197,7 +210,7 @@ class TaskData:
             )
         for side in ("validation", "test"):
             part = getattr(self, side)
-            if not len(part) or part.channels != self.channels:
+            if not len(part) or part.channels != self.train.channels:
                 raise BrianModelsError(
                     f"There are no {side} samples with {self.channels} channels."
                 )

@@ -9,7 +9,8 @@ import numpy as np
 from brianmodels.analysis.operations import count_operations
 from brianmodels.gradient import SpikingNetwork
 from protocols.tasks.datasets.samples import Task
-from protocols.tasks.trainer.run import Evaluation, TrainedRun, evaluate
+from protocols.tasks.trainer.answers import Evaluation, evaluate
+from protocols.tasks.trainer.run import TrainedRun
 
 _BATCH_SIZE = 128
 

@@ -1,6 +1,6 @@
 """A network and how it is trained, apart from its data and its seed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,13 @@ from brianmodels.model import Model, require_model
 if TYPE_CHECKING:
     from brianmodels.gradient import SpikingNetwork
 
-_LEAST_COUNTS = {"epochs": 1, "batch_size": 2, "patience": 0, "max_delay": 1}
+_LEAST_COUNTS = {"epochs": 1, "batch_size": 2, "patience": 0, "max_delay": 1, "decay_every": 0}
+_CHOICES = {
+    "learning": ("bptt", "eprop"),
+    "feedback": ("symmetric", "random"),
+    "first_weights": ("xavier", "fan_in"),
+}
+SETTINGS_IN_WORDS = (*_CHOICES, "delays", "readout", "surrogate")
 _LARGEST_COUNT = 1_000_000
 
 
@@ -83,12 +89,31 @@ class Method:
         The weight in the loss of the mean squared distance of a neuron's rate from `target_rate`.
     target_rate : float, default 0.01
         That rate, in spikes per step.
+    learning : {"bptt", "eprop"}, default "bptt"
+        Backpropagation through time, or e-prop. That needs one hidden layer with no normalising,
+        dropout or delays, and its loss counts each step that is read.
+    feedback : {"symmetric", "random"}, default "symmetric"
+        Whether e-prop sends the errors back through the read-out's weights, or fixed random ones.
+    decay_every : int, default 0
+        The learning rate falls after every so many epochs. With zero, `patience` decides.
+    first_weights : {"xavier", "fan_in"}, default "xavier"
+        The weights from the inputs start uniform, or normal with a variance of 1 / inputs.
+    readout_time : Quantity, optional
+        The time constant with which the read-out is smoothed. By default it has no memory.
+    bias : bool, default True
+        Whether each hidden neuron that is not normalised learns a steady input.
+    self_connections : bool, default True
+        Whether the recurrent weights include one from each neuron to itself.
+    moving_width : bool, default False
+        Widen the surrogate by as much as the threshold has risen.
+    statistics : mapping of str to str, optional
+        The neuron's variables that hold a statistic of its layer, as for `SpikingLayer`.
 
     Raises
     ------
     BrianModelsError
-        If `neuron` is not a `Model`, or a number is out of range. The named choices are checked
-        when the network is built.
+        If `neuron` is not a `Model`, or a number is out of range. The named choices of the
+        network are checked when it is built.
 
     Examples
     --------
@@ -124,6 +149,15 @@ class Method:
     enough: float = 0.0
     rate_cost: float = 0.0
     target_rate: float = 0.01
+    learning: str = "bptt"
+    feedback: str = "symmetric"
+    decay_every: int = 0
+    first_weights: str = "xavier"
+    readout_time: Quantity | None = None
+    bias: bool = True
+    self_connections: bool = True
+    moving_width: bool = False
+    statistics: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         require_model(self.neuron)
@@ -136,7 +170,12 @@ class Method:
             if isinstance(value, float) and value.is_integer():
                 value = int(value)
             object.__setattr__(self, name, whole_number(name, value, least, _LARGEST_COUNT))
-        for name in ("recurrent", "normalise", "augment"):
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(f"kind of {name}", getattr(self, name), choices)
+        if self.feedback != Method.feedback and self.learning != "eprop":
+            raise BrianModelsError('Only e-prop has a choice of feedback. Pass `learning="eprop"`.')
+        for name in (entry.name for entry in fields(self) if entry.type is bool):
             value = getattr(self, name)
             if value not in (True, False):
                 raise BrianModelsError(f"{name} must be true or false, not {value!r}.")
@@ -197,11 +236,18 @@ class Method:
             If a named choice is unknown, or the network is too large.
         """
         from brianmodels.gradient import SpikingNetwork
+        from brianmodels.gradient.eligibility import require_eprop
         from brianmodels.gradient.network import typical_input
 
         passed = ["delays", "max_delay", "normalise", "dropout", "readout", "recurrent"]
-        passed += ["surrogate", "width", "detach", "dt"]
+        passed += ["surrogate", "width", "detach", "dt", "readout_time", "bias"]
+        passed += ["self_connections", "moving_width", "statistics"]
         options = {name: getattr(self, name) for name in passed}
         scale = self.input_gain * typical_input(self.neuron)
         sizes = [inputs, *self.hidden, classes]
-        return SpikingNetwork(self.neuron, sizes, self.trainable, input_scale=scale, **options)
+        built = SpikingNetwork(self.neuron, sizes, self.trainable, input_scale=scale, **options)
+        if self.first_weights == "fan_in":
+            built.synapses[0].weight.data.normal_(0, inputs**-0.5)
+        if self.learning == "eprop":
+            require_eprop(built)
+        return built

@@ -1,4 +1,4 @@
-"""Adam on one batch at a time, with a rate that falls when validation stalls."""
+"""Adam on one batch at a time, with a rate that falls on a schedule, or when validation stalls."""
 
 import signal
 import threading
@@ -9,7 +9,8 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError, DivergenceError
 from protocols.tasks.datasets.samples import Task
-from protocols.tasks.trainer.run import Settings, arrays_of, evaluate, fill, tensors_of, torch
+from protocols.tasks.trainer.answers import evaluate, loss_and_rates
+from protocols.tasks.trainer.run import Settings, arrays_of, fill, torch
 
 _LARGEST_GRADIENT, _LEAST_MOMENTUM = 10.0, 0.1
 _VALIDATION_BATCH_SIZE = 256
@@ -61,6 +62,10 @@ class Optimiser:
             self.network.to(device).synapses[0].weight.sum().item()
         except (RuntimeError, AssertionError, ImportError) as error:
             raise BrianModelsError(f"PyTorch cannot use the device {device!r}: {error}") from error
+        self._feedback = None
+        if self._method.feedback == "random":
+            classes, neurons = self.network.synapses[-1].weight.shape
+            self._feedback = torch.randn(classes, neurons) / neurons**0.5
         rates = self._method.learning_rate, self._method.bias_rate
         self._adam = torch.optim.Adam(self.network.parameter_groups(*rates))
         self._first_rates = [group["lr"] for group in self._adam.param_groups]
@@ -93,8 +98,10 @@ class Optimiser:
     def _learn(self) -> None:
         method, network, place = self._method, self.network.train(), len(self.losses)
         batch = self._task.training_batch(method.batch_size, self._seed, place, method.augment)
-        inputs, labels, window = tensors_of(batch, network)
-        factor = rate_factor(self.accuracies, method.patience, method.rate_factor)
+        if method.decay_every:
+            factor = method.rate_factor ** (len(self.accuracies) // method.decay_every)
+        else:
+            factor = rate_factor(self.accuracies, method.patience, method.rate_factor)
         for group, rate in zip(self._adam.param_groups, self._first_rates, strict=True):
             group["lr"] = rate * factor
         # The normalising is that of this epoch. On a small data set, older ones would outweigh it.
@@ -102,15 +109,10 @@ class Optimiser:
             norm.momentum = max(1 / (place % self._in_epoch + 1), _LEAST_MOMENTUM)
         with _uninterrupted():
             self._reseed(place + 1)
-            hidden, outputs = network.activity(inputs)
-            scores = method.score_gain * network.scores(outputs, window)
-            loss = torch.nn.functional.cross_entropy(scores, labels)
-            costs = []
-            if method.rate_cost:
-                rates = [spikes.mean((0, 1)) for spikes in hidden]
-                costs = [(rate - method.target_rate).square().mean() for rate in rates]
+            loss, rates = loss_and_rates(network, batch, method, self._feedback)
+            costs = [(rate - method.target_rate).square().mean() for rate in rates]
             self._adam.zero_grad()
-            (loss + method.rate_cost * sum(costs)).backward()
+            (loss + method.rate_cost * sum(costs) if method.rate_cost else loss).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT)
             self._adam.step()
             self.losses.append(loss.item())

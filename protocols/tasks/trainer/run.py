@@ -1,8 +1,8 @@
 """A network that was trained by gradient, in memory and in its folder."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from brian2 import Network, SpikeSource
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, user_path
 from brianmodels.gradient import SpikingNetwork, to_brian
-from brianmodels.gradient.layer import MODEL_KEY
+from brianmodels.gradient.learned import MODEL_KEY
 from brianmodels.model import Model
 from brianmodels.reporting.display import Displayed
 from brianmodels.reporting.plotting import BLUE, GREY, bare, drawn_to, new_figure
@@ -23,7 +23,6 @@ from brianmodels.storage.resuming import (
     stored_settings,
 )
 from brianmodels.storage.run_folder import RunFolder
-from protocols.tasks.datasets.samples import SequenceBatch
 from protocols.tasks.trainer.method import Method
 
 import torch  # isort: skip (after brianmodels.gradient, which says how to install it)
@@ -49,42 +48,6 @@ class Settings:
     data: str | None
     data_fingerprint: str
     reading: Mapping[str, Any]
-
-
-class Evaluation(NamedTuple):
-    """What a network did on some samples."""
-
-    right: int
-    rates: np.ndarray  # (samples, hidden neurons), in spikes per step
-    steps: int
-    input_total: float  # the sum of a sample's input, on average
-    input_nonzero: float
-
-    @property
-    def accuracy(self) -> float:
-        """The share of the samples that it got right."""
-        return self.right / len(self.rates)
-
-
-def tensors_of(batch: SequenceBatch, network: SpikingNetwork) -> list[Any]:
-    """A batch's inputs, labels and window, on the network's device."""
-    device = network.synapses[0].weight.device
-    return [None if part is None else torch.as_tensor(part, device=device) for part in batch]
-
-
-@torch.no_grad()
-def evaluate(network: SpikingNetwork, batches: Iterable[SequenceBatch]) -> Evaluation:
-    """Run the network on some batches, without learning."""
-    network.eval()
-    right, rates, inputs_seen = 0, [], np.zeros(2)
-    for batch in batches:
-        inputs, labels, window = tensors_of(batch, network)
-        hidden, outputs = network.activity(inputs)
-        right += int((network.scores(outputs, window).argmax(1) == labels).sum())
-        rates.append(torch.cat([spikes.mean(1) for spikes in hidden], 1).cpu().numpy())
-        inputs_seen += float(inputs.sum()), int(inputs.count_nonzero())
-    every = np.concatenate(rates)
-    return Evaluation(right, every, outputs.shape[1], *(inputs_seen / len(every)).tolist())
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from brianmodels.jobs.workers import MAX_PROCESSES
 from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.resuming import check_destination, open_run, work_through
 from protocols.tasks.datasets.samples import Task
+from protocols.tasks.trainer.answers import evaluate
 from protocols.tasks.trainer.measures import homeostasis, operations
 from protocols.tasks.trainer.method import Method
 from protocols.tasks.trainer.optimiser import Optimiser
@@ -24,7 +25,6 @@ from protocols.tasks.trainer.run import (
     SCORING_BATCH,
     Settings,
     TrainedRun,
-    evaluate,
     fill,
     load_trained,
     read_settings,
@@ -69,8 +69,9 @@ def train_task(
     ----------
     method : Method
         The network and how it is trained, as `speech_method` or `event_method` makes it.
-    task : TaskData or StoreRecall
-        The samples. If the task has a time step `dt`, the method must have the same.
+    task : Task
+        The samples: a `TaskData`, or a task that draws its own, such as `StoreRecall`. If it has
+        a time step `dt`, the method must have the same.
     seed : int, default 0
         Decides the first weights, the batches and the dropout.
     out : str or path, optional
@@ -152,10 +153,13 @@ def _scored(learner: Optimiser, settings: Settings, task: Task, seconds: float) 
     seen = evaluate(network, task.batches(side, SCORING_BATCH))
     inputs = next(task.batches(side, _SAMPLES_LOOKED_AT)).inputs
     accuracies, best = learner.accuracies, max(learner.accuracies)
+    samples = len(seen.rates)
     metrics = {
         "accuracy": seen.accuracy,
-        "accuracy_interval": list(share_interval(seen.right, len(seen.rates))),
-        "test_samples": len(seen.rates),
+        # The answers of one sample are not independent, so the interval counts samples.
+        "accuracy_interval": list(share_interval(round(seen.accuracy * samples), samples)),
+        "answer_accuracy": seen.answer_accuracy,
+        "test_samples": samples,
         "validation_accuracy": best,
         "best_epoch": len(accuracies) - accuracies[::-1].index(best),
         "iterations": len(learner.losses),

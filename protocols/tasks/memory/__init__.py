@@ -1,0 +1,1 @@
+"""Tasks that need a memory, on the recurrent network of Bellec et al."""
