@@ -9,9 +9,11 @@ CELL = "recordings/pozzorini2015_cell3.npz"
 ALLEN_STEPS = "recordings/allen_long_square"
 JEON_NETWORKS = "mnist/jeon2022_trained.npz"
 DIGITS = "heidelberg_digits/audio_16k.zip"
+COMMANDS = "speech_commands/test_set_v0.02.zip"
 NMNIST = "events/nmnist_small.tar.xz"
 _WHAT_IT_IS = {
     DIGITS: "a zip of Cramer et al.'s Heidelberg Digits audio, under the authors' file names",
+    COMMANDS: "a zip of the 4,890 clips of the test set of Warden's Speech Commands, version 0.02",
     NMNIST: "the first 1,000 training and 100 test recordings of Orchard et al.'s N-MNIST",
     CELL: "the nine trials of frozen noise in Pozzorini et al.'s GIFFittingToolbox, as a .npz of "
     "voltage_V, current_A and dt_s",

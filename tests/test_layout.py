@@ -17,7 +17,8 @@ ORDER = {
     "protocols.single_cell": "common stimuli series measures dynamics commands explorer",
     "protocols.mnist": "data network engines stages plots showing run classification starting "
     "experiment training classifier studies commands",
-    "protocols.tasks": "datasets trainer speech events store_recall commands",
+    "protocols.tasks": "datasets trainer speech thresholds events segmentation store_recall "
+    "memory swat commands",
     "allen_fits": "describing recordings glif fitting commands features_command pattern_command "
     "variability_command glif_commands",
     "figures": "sources result_tables panels scores experiments registry drawings regeneration "

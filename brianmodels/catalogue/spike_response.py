@@ -2,7 +2,9 @@
 
 from brian2 import Mohm, ms, mV, pA
 
+from brianmodels.base.errors import BrianModelsError
 from brianmodels.catalogue.registry import (
+    LIF_VALUES,
     OWN_VALUES,
     REVIEW,
     catalogued,
@@ -13,10 +15,52 @@ from brianmodels.catalogue.registry import (
 from brianmodels.model import Model
 
 
+def _koravunas() -> Model:
+    return Model(
+        name="srm",
+        description="A leaky membrane that is reset, and is driven by two decaying kernels",
+        citation="Koravuna et al., Eqs. 8-10",
+        equations="""
+            dv/dt = (E_L - v + R*I + eta + epsilon) / tau_m : volt
+            deta/dt = -eta / tau_eta : volt
+            depsilon/dt = -epsilon / tau_epsilon : volt
+        """,
+        threshold="v >= v_th",
+        reset="v = v_reset; eta += delta_eta; epsilon += delta_epsilon",
+        on_input="epsilon += weight",
+        weight=5 * mV,
+        **described(
+            **{name: value for name, value in LIF_VALUES.items() if name != "t_ref"},
+            delta_eta=(-10 * mV, "Jump of the refractory kernel at a spike"),
+            tau_eta=(20 * ms, "Decay time of that kernel"),
+            delta_epsilon=(5 * mV, "Jump of the synaptic kernel at the neuron's own spike"),
+            tau_epsilon=(5 * ms, "Decay time of that kernel"),
+        ),
+        initial={"v": "E_L"},
+        observables=("v", "eta"),
+        method="exact",
+        amplitude=500 * pA,
+        adapts=True,
+        departures=(
+            "The paper's refractory jump is +10, which would excite. Here it is -10 mV.",
+            "The paper raises the synaptic kernel at the neuron's own spike, though it speaks of "
+            "an incoming one. Here both raise it. It gives no decay times for the kernels.",
+        ),
+    )
+
+
 @catalogued
 def srm(
-    kappa_terms: int = 1, eta_terms: int = 1, epsilon_terms: int = 2, theta_terms: int = 1
+    kappa_terms: int = 1,
+    eta_terms: int = 1,
+    epsilon_terms: int = 2,
+    theta_terms: int = 1,
+    koravuna: bool = False,
 ) -> Model:
+    if koravuna:
+        if (kappa_terms, eta_terms, epsilon_terms, theta_terms) != (1, 1, 2, 1):
+            raise BrianModelsError("With the option koravuna, the numbers of terms are fixed.")
+        return _koravunas()
     parts = {"kappa": kappa_terms, "eta": eta_terms, "epsilon": epsilon_terms}
     potential = " + ".join(numbered(f"{part}_{{k}}", n, " + ") for part, n in parts.items())
     above = f"v >= v_th + {numbered('theta_{k}', theta_terms, ' + ')}"
@@ -75,6 +119,8 @@ def srm(
             "Current (Eq. 16) and spikes (Eq. 20) can drive it together.",
             "A spike needs a crossing from below (Eq. 18). An input so strong that a spike leaves "
             "the potential above the threshold therefore silences the neuron.",
+            "The option `koravuna` gives the simpler model that Koravuna et al. call SRM: a leaky "
+            "membrane that is reset, with one refractory and one synaptic kernel.",
             OWN_VALUES,
         ),
     )

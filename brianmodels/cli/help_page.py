@@ -13,7 +13,7 @@ JOBS = {
     "See why a neuron fires as it does": "phase-plane prc pattern pattern-map",
     "Study circuits": "causes bursts",
     "Read recordings and fit models": "features fit predict fit-cells glif",
-    "Train networks": "mnist train",
+    "Train networks": "mnist train swat",
     "Estimate and build hardware": "cost bits verilog",
     "Reproduce the figures": "figures",
 }

@@ -1,85 +1,73 @@
-"""Networks trained by gradient. PyTorch is imported only where they are trained."""
+"""Networks that learn from event cameras, and SWAT."""
 
 from typing import Any
 
-from brian2 import ms, volt
-
+from brianmodels.base.errors import BrianModelsError
 from brianmodels.jobs.job import Job
 from brianmodels.jobs.workers import Workers
-from brianmodels.model import Model
-from brianmodels.storage.records import from_json, to_json
 from figures.experiments.experiment import Experiment, Rows, joined_tables
-from figures.sources import DIGITS, NMNIST, Sources
-from protocols.tasks.events import THRESHOLDS, event_method, load_events
-from protocols.tasks.speech import load_speech, speech_method
-from protocols.tasks.store_recall import StoreRecall, store_recall_method
-from protocols.tasks.trainer.method import Method
+from figures.experiments.gradient_runs import scores_of, tables_of_runs, trained
+from figures.sources import NMNIST, MissingDataError, Sources
+from protocols.tasks.events import event_method, load_events
+from protocols.tasks.segmentation import Segmentation, segmentation_method
+from protocols.tasks.swat.cross_validation import swat_scores, wisconsin
+from protocols.tasks.thresholds import MEMBRANES
 
-_COLUMNS = {
-    "fd-cAdLIF": ("cadlif", "fixed"),
-    "d-cAdLIF": ("cadlif", "learned"),
-    "d-AdLIF": ("adlif", "learned"),
-    "d-LIF": ("lif", "learned"),
-    "cAdLIF": ("cadlif", "none"),
-    "AdLIF": ("adlif", "none"),
-    "LIF": ("lif", "none"),
-}
+OURS, BASELINES = ("fixed", "adaptive", "abn"), ("dt1", "dt2", "bdett")
 _TERMS = {"MG": "k_1", "TRG": "k_2", "SE": "k_3"}
 
 
-def rows_of_run(task: Any, name: str, method: Any, seed: int) -> list[Rows]:
-    """The run's scores, its validation accuracy by epoch, and any measures of homeostasis."""
-    from brianmodels.gradient.native import keep_freed_memory
-    from protocols.tasks.trainer.training import train_task
-
-    keep_freed_memory()  # a job has a process of its own
-    metrics = train_task(from_json(method, (Method, Model)), task, seed=seed).metrics
-    own = {"network": name, "seed": seed}
-    scores = {key: value for key, value in metrics.items() if isinstance(value, int | float)}
-    curve = enumerate(metrics["history"]["validation_accuracy"], 1)
-    return [
-        [own | scores],
-        [own | {"epoch": epoch, "validation_accuracy": accuracy} for epoch, accuracy in curve],
-        [own | row for row in metrics.get("homeostasis", ())],
-    ]
+def scores_and_conditions(task: Any, name: str, method: Any, seed: int) -> list[Rows]:
+    """A run's scores, and its accuracy and rates when the input changes."""
+    run = trained(task, method, seed)
+    rows = run.metrics.get("homeostasis") or run.metrics["conditions"]
+    return [[scores_of(run, name)], [{"network": name, "seed": seed} | row for row in rows]]
 
 
-def _trained(methods: dict[str, Method], task: Any, seeds: int, workers: Workers) -> list[Rows]:
-    fingerprint = task.fingerprint
+def _on_both_membranes(kinds: tuple[str, ...]) -> dict[str, Any]:
+    names = [f"{kind}_{membrane}" for membrane in MEMBRANES for kind in kinds]
+    return {name: event_method(name) for name in names}
+
+
+def _events(sources: Sources, workers: Workers) -> list[Rows]:
+    methods = _on_both_membranes(OURS) | {
+        f"abn_lif without {t}": event_method("abn_lif", **{k: 0}) for t, k in _TERMS.items()
+    }
+    task = load_events(sources.path(NMNIST))
+    return tables_of_runs(methods, task, 3, workers, scores_and_conditions)
+
+
+def _baselines(sources: Sources, workers: Workers) -> list[Rows]:
+    task = load_events(sources.path(NMNIST))
+    return tables_of_runs(_on_both_membranes(BASELINES), task, 3, workers, scores_and_conditions)
+
+
+def _segmentation(sources: Sources, workers: Workers) -> list[Rows]:
+    methods = {f"{kind}_lif": segmentation_method(f"{kind}_lif") for kind in (*OURS, *BASELINES)}
+    task = Segmentation(load_events(sources.path(NMNIST)))
+    return tables_of_runs(methods, task, 2, workers, scores_and_conditions)[1:]
+
+
+def swat_row(_: None, data: str, seed: int) -> list[Rows]:
+    """The scores of one cross-validation."""
+    scores = swat_scores(data, seed=seed).summary()
+    return [[{"seed": seed} | {n: v for n, v in scores.items() if not isinstance(v, list)}]]
+
+
+def _swat(sources: Sources, workers: Workers) -> list[Rows]:
+    try:
+        wisconsin()
+    except BrianModelsError as error:
+        raise MissingDataError(str(error)) from error
     jobs = [
-        Job(
-            f"{name}, seed {seed}",
-            rows_of_run,
-            {"name": name, "method": to_json(method), "seed": seed},
-            task,
-            fingerprint,
-        )
-        for name, method in methods.items()
-        for seed in range(seeds)
+        Job(f"{data}, seed {seed}", swat_row, {"data": data, "seed": seed})
+        for data in ("iris", "wisconsin")
+        for seed in range(3)
     ]
     return joined_tables(jobs, workers)
 
 
-def _speech(sources: Sources, workers: Workers) -> list[Rows]:
-    methods = {name: speech_method(*choice) for name, choice in _COLUMNS.items()}
-    return _trained(methods, load_speech(sources.path(DIGITS)), 3, workers)[:1]
-
-
-def _store_recall(sources: Sources, workers: Workers) -> list[Rows]:
-    methods = {name: store_recall_method(name) for name in ("dexat", "alif", "lif")}
-    # The review's slower variant, with the same jump at a spike.
-    methods["dexat, 500 ms"] = methods["dexat"].with_parameters(tau_2=500 * ms, beta_2=30 * volt)
-    return _trained(methods, StoreRecall(), 5, workers)[:2]
-
-
-def _events(sources: Sources, workers: Workers) -> list[Rows]:
-    methods = {name: event_method(name) for name in THRESHOLDS}
-    methods |= {
-        f"abn_lif without {t}": event_method("abn_lif", **{k: 0}) for t, k in _TERMS.items()
-    }
-    return _trained(methods, load_events(sources.path(NMNIST)), 3, workers)[::2]
-
-
-SPEECH = Experiment(("speech",), _speech, "0-2", 40)
-STORE_RECALL = Experiment(("store_recall", "store_recall_curves"), _store_recall, "0-4", 25)
 EVENTS = Experiment(("events", "homeostasis"), _events, "0-2", 14)
+EVENT_BASELINES = Experiment(("event_baselines", "baseline_homeostasis"), _baselines, "0-2", 10)
+SEGMENTATION = Experiment(("segmentation",), _segmentation, "0-1", 15)
+SWAT = Experiment(("swat",), _swat, "0-2", 3)

@@ -81,6 +81,9 @@ def verilog(
     synthesise: Annotated[
         bool, typer.Option("--synthesise", help="Count its cells on a 7-series FPGA, with yosys.")
     ] = False,
+    route: Annotated[
+        bool, typer.Option("--route", help="Find its clock rate on an iCE40, with nextpnr.")
+    ] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -93,13 +96,16 @@ def verilog(
     made = to_verilog(cell, bits, **options)
     paths, scores = made.save(out, overwrite=overwrite), made.scores
     cells: dict[str, Any] = made.synthesise() if synthesise else {}
+    routed = made.place_and_route() if route else {}
     lines = [
         f"{made.module} at {bits} bits: {scores['spikes']:,} spikes under noise, against "
         f"{scores['float64_spikes']:,} in float64",
         scores["troubles"] and f"Note: {scores['troubles']}",
         ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in cells.items()),
+        routed
+        and "On an iCE40 HX8K: {ice40_cells:,} cells, up to {clock_MHz} MHz".format(**routed),
         *(f"Saved {path}" for path in paths),
         f"To check it, in {out}: iverilog -o bench {paths[0].name} {paths[1].name} && vvp bench",
     ]
-    content = {"module": made.module, "files": list(map(str, paths)), **scores, **cells}
+    content = {"module": made.module, "files": list(map(str, paths)), **scores, **cells, **routed}
     report(as_json, content, *filter(None, lines))

@@ -1,10 +1,5 @@
-"""A model as Verilog files, and their size on a Xilinx 7-series FPGA."""
+"""A model as Verilog files, and their size and speed on an FPGA."""
 
-import json
-import re
-import shutil
-import subprocess
-import tempfile
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,20 +10,13 @@ from brianmodels.backends.fixed.emulator import Emulation
 from brianmodels.backends.fixed.lowering import DEFAULT_BITS
 from brianmodels.backends.fixed.population import word_width
 from brianmodels.backends.fixed.verilog import module_name, verilog_files
-from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, atomic_path, check_writable, refuse_existing, user_path
 from brianmodels.model import Model
 from protocols.hardware.fidelity import Design
+from protocols.hardware.fpga_tools import ice40_timing, xilinx_cells
 
 _BENCH_STEPS, _BENCH_SPIKES = 2000, 5  # at least
 _STEPS_AFTER_SPIKE = 100
-_ERROR_LENGTH = 500  # characters, from the end of what yosys printed
-_CELLS = {
-    "luts": r"LUT\d|INV|SRL.*",
-    "flip_flops": r"FD.*",
-    "dsps": r"DSP.*",
-    "block_rams": r"RAMB.*",
-}
 
 
 class Verilog(NamedTuple):
@@ -91,27 +79,25 @@ class Verilog(NamedTuple):
         BrianModelsError
             If yosys is not installed, or fails.
         """
-        if not (yosys := shutil.which("yosys")):
-            raise BrianModelsError(
-                "Counting cells needs yosys. Install it, as in: apt install yosys"
-            )
-        script = f"read_verilog a.v; synth_xilinx -family xc7 -noiopad -top {self.module}; "
-        with tempfile.TemporaryDirectory(prefix="brianmodels-") as scratch:
-            Path(scratch, "a.v").write_text(self.files[f"{self.module}.v"], "utf-8")
-            command = [yosys, "-q", "-p", f"{script}tee -q -o cells.json stat -json"]
-            outcome = subprocess.run(
-                command, cwd=scratch, capture_output=True, text=True, check=False
-            )
-            if outcome.returncode:
-                said = outcome.stderr or outcome.stdout
-                raise BrianModelsError(f"yosys failed: {said[-_ERROR_LENGTH:]}")
-            report = Path(scratch, "cells.json").read_text()
-        # Some releases write a report that is not JSON as a whole.
-        cells = json.loads(re.findall(r'"num_cells_by_type":\s*(\{.*?\})', report, re.DOTALL)[-1])
-        return {
-            kind: sum(count for cell, count in cells.items() if re.fullmatch(pattern, cell))
-            for kind, pattern in _CELLS.items()
-        }
+        return xilinx_cells(self.module, self.files[f"{self.module}.v"])
+
+    def place_and_route(self) -> dict[str, float]:
+        """Place and route the module with nextpnr, on a Lattice iCE40 HX8K.
+
+        That FPGA is slower than the 7 series, and builds its multipliers from logic cells. The
+        module's inputs are given registers, so that the clock rate covers their paths too.
+
+        Returns
+        -------
+        dict
+            The number of `ice40_cells`, and the highest clock rate as `clock_MHz`.
+
+        Raises
+        ------
+        BrianModelsError
+            If yosys or nextpnr-ice40 is not installed, or the circuit does not fit.
+        """
+        return ice40_timing(self.module, self.files[f"{self.module}.v"])
 
     def __repr__(self) -> str:
         return f"<Verilog module {self.module}: {', '.join(self.files)}>"

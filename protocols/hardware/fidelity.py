@@ -79,11 +79,14 @@ class Design:
         """The model in integers of this width."""
         return lowered(self._path, self._ranges, word_width(bits), bool(shifts))
 
+    @property
+    def trial_input(self) -> np.ndarray:
+        """The input on which circuits are tried, in SI units at each step."""
+        return np.asarray(self._trial.traces[self.model.input])
+
     def tried(self, circuit: Circuit) -> Emulation:
         """What the circuit does under the trial input."""
-        return emulate(
-            circuit, {self.model.input: np.asarray(self._trial.traces[self.model.input])}
-        )
+        return emulate(circuit, {self.model.input: self.trial_input})
 
     def scores(self, circuit: Circuit, run: Emulation | None = None) -> dict[str, Any]:
         """The circuit's spikes against float64's. `run` is its trial, if that is at hand."""

@@ -10,10 +10,14 @@ from .memory.lsnn import lsnn_method as lsnn_method
 from .memory.sequential_mnist import load_sequential_mnist as load_sequential_mnist
 from .memory.twelve_ax import OneTwoAX as OneTwoAX
 from .memory.xor import DelayedXor as DelayedXor
+from .segmentation import Segmentation as Segmentation
+from .segmentation import segmentation_method as segmentation_method
 from .speech import load_speech as load_speech
 from .speech import speech_method as speech_method
 from .store_recall import StoreRecall as StoreRecall
 from .store_recall import store_recall_method as store_recall_method
+from .swat.cross_validation import SwatScores as SwatScores
+from .swat.cross_validation import swat_scores as swat_scores
 from .trainer.measures import homeostasis as homeostasis
 from .trainer.method import Method as Method
 from .trainer.run import TrainedRun as TrainedRun

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
@@ -29,6 +30,7 @@ from brianmodels.cli.parsing import (
     quantities,
 )
 from brianmodels.cli.results import report
+from protocols import tasks
 
 if TYPE_CHECKING:
     from protocols.tasks.datasets.samples import Task
@@ -54,6 +56,7 @@ def _train(
     data: Annotated[str | None, text("A folder or an archive, as above.")] = None,
     neuron: Annotated[str | None, text("As above, or any model's name or file.")] = None,
     delays: Annotated[str | None, text("none, learned or fixed.  [default: none]")] = None,
+    learning: Annotated[str | None, text("bptt or eprop.  [default: bptt, or as above]")] = None,
     hidden: Annotated[str | None, text("The hidden layers' sizes, as in 128,128.")] = None,
     epochs: Annotated[int | None, typer.Option(help="At most; the best one is kept.")] = None,
     assignments: Assignments = None,
@@ -66,6 +69,7 @@ def _train(
 ) -> None:
     from brianmodels.gradient.native import keep_freed_memory
     from brianmodels.storage.run_folder import SETTINGS
+    from protocols.tasks.trainer.method import SETTINGS_IN_WORDS
     from protocols.tasks.trainer.run import read_settings, run_folder
     from protocols.tasks.trainer.training import train_task
 
@@ -83,7 +87,10 @@ def _train(
     else:
         method = make_method(neuron.lower()) if neuron else make_method()
     sizes = hidden and listed(hidden, "--hidden", int)
-    changes = given(delays=delays, hidden=sizes, epochs=epochs) | parse_assignments(assignments)
+    changes = given(
+        delays=delays, learning=learning and learning.lower(), hidden=sizes, epochs=epochs
+    )
+    changes |= parse_assignments(assignments, SETTINGS_IN_WORDS)
     method = method.with_parameters(**changes)
     options = given(seed=seed, validation=validation or None)
     if stored:
@@ -103,15 +110,18 @@ def _in_words(run: "TrainedRun") -> list[str]:
 
     m, side = run.metrics, "test" if run.settings.tested else "validation"
     low, high = (100 * edge for edge in m["accuracy_interval"])
+    answers = m.get("answer_accuracy", m["accuracy"])
+    is_strict = answers != m["accuracy"]
     return [
         f"Trained {m['parameters']:,} parameters ({run.settings.method.neuron.name}) for "
         f"{m['iterations']:,} batches in {m['train_seconds']:.1f} s, "
         f"and kept epoch {m['best_epoch']}",
         f"Accuracy: {100 * m['accuracy']:.2f} % of {m['test_samples']:,} {side} samples "
         f"(95 % interval {low:.1f} to {high:.1f})",
+        f"Of their single answers, {100 * answers:.2f} % are right" if is_strict else "",
         f"For a sample: {m['spikes_per_neuron']:.1f} spikes per neuron, "
         f"{m['accumulates']:,.0f} accumulates, {m['multiplies']:,.0f} multiplies",
-        as_text(table_of(m["homeostasis"])) if "homeostasis" in m else "",
+        *(as_text(table_of(m[rows])) for rows in ("homeostasis", "conditions") if rows in m),
     ]
 
 
@@ -130,7 +140,7 @@ def speech(
     """Spoken words, as in Deckers et al.
 
     --data is shd, ssc, a folder of their HDF5 files, or a folder or archive of WAV or FLAC files.
-    --neuron is cadlif (the default), adlif or lif.
+    --neuron is cadlif (the default), adlif, sparch or lif.
 
     Example: brianmodels train speech --data shd --download --out run
     """
@@ -145,10 +155,28 @@ def speech(
     return _Plan("speech", speech_method, read, given(speakers=validation_speakers))
 
 
+def _no_data(name: str, data: str | None) -> None:
+    if data is not None:
+        raise BrianModelsError(f"{name} draws its own trials, and takes no --data.")
+
+
+def _plan_of(task: Any) -> _Plan:
+    """That of a memory task which draws its own trials."""
+
+    def read(data: str | None, progress: Progress) -> Any:
+        _no_data(task.name, data)
+        return task
+
+    return _Plan(task.name, partial(tasks.lsnn_method, task), read, {})
+
+
 @app.command("store-recall")
 @with_shared_flags(_train)
 def store_recall(
     gap: Annotated[str | None, text("From STORE to RECALL.  [default: 1200ms]")] = None,
+    bellec: Annotated[
+        bool, typer.Option("--bellec", help="Use Bellec et al.'s random gaps and network.")
+    ] = False,
 ) -> _Plan:
     """Hold a bit in working memory.
 
@@ -156,14 +184,87 @@ def store_recall(
 
     Example: brianmodels train store-recall --neuron alif --out run
     """
-    from protocols.tasks.store_recall import StoreRecall, store_recall_method
 
-    def read(data: str | None, progress: Progress, **typed: str) -> "Task":
-        if data is not None:
-            raise BrianModelsError("store-recall draws its own trials, and takes no --data.")
-        return StoreRecall(**quantities(**typed))
+    def read(data: str | None, progress: Progress, bellec: bool = False, **typed: str) -> "Task":
+        _no_data("store-recall", data)
+        if bellec and typed:
+            raise BrianModelsError("With --bellec the gaps are random, so leave out --gap.")
+        return tasks.BellecStoreRecall() if bellec else tasks.StoreRecall(**quantities(**typed))
 
-    return _Plan("store-recall", store_recall_method, read, given(gap=gap))
+    method = _plan_of(tasks.BellecStoreRecall()).method if bellec else tasks.store_recall_method
+    return _Plan("store-recall", method, read, given(gap=gap, bellec=bellec or None))
+
+
+@app.command("evidence")
+@with_shared_flags(_train)
+def evidence() -> _Plan:
+    """Count cues, and name the majority later.
+
+    It needs no --data, and learns by e-prop unless you say otherwise. --set feedback=random gives
+    random e-prop. --neuron is lsnn (the default), dexat, ahp or lif.
+
+    Example: brianmodels train evidence --out run
+    """
+    return _plan_of(tasks.EvidenceAccumulation())
+
+
+@app.command("xor")
+@with_shared_flags(_train)
+def xor() -> _Plan:
+    """Delayed XOR, as in Salaj et al.
+
+    It needs no --data. --neuron is lsnn (the default), dexat, ahp or lif.
+
+    Example: brianmodels train xor --out run
+    """
+    return _plan_of(tasks.DelayedXor())
+
+
+@app.command("12ax")
+@with_shared_flags(_train)
+def twelve_ax() -> _Plan:
+    """Follow a rule that earlier symbols set.
+
+    It needs no --data. --neuron is lsnn (the default), dexat, ahp or lif.
+
+    Example: brianmodels train 12ax --out run
+    """
+    return _plan_of(tasks.OneTwoAX())
+
+
+@app.command("sequential-mnist")
+@with_shared_flags(_train)
+def sequential_mnist() -> _Plan:
+    """Read digits one pixel at a time.
+
+    --data is any set of grey images that `mnist train` takes. By default MNIST is downloaded.
+    --neuron is lsnn (the default), dexat, ahp or lif.
+
+    Example: brianmodels train sequential-mnist --neuron lsnn --out run
+    """
+    from protocols.tasks.memory.lsnn import method_of
+    from protocols.tasks.memory.sequential_mnist import SequentialImages
+
+    def read(data: str | None, progress: Progress) -> "Task":
+        return tasks.load_sequential_mnist(data, progress=progress)
+
+    return _Plan("sequential-mnist", partial(method_of, SequentialImages.design), read, {})
+
+
+@app.command("segmentation")
+@with_shared_flags(_train)
+def segmentation() -> _Plan:
+    """Name the source of each event in overlaid recordings.
+
+    --data and --neuron are as for `train events`, with a sensor of 34 × 34.
+
+    Example: brianmodels train segmentation --data nmnist.tar.xz --out run
+    """
+
+    def read(data: str | None, progress: Progress) -> "Task":
+        return tasks.Segmentation(tasks.load_events(_needed(data)))
+
+    return _Plan("segmentation", tasks.segmentation_method, read, {})
 
 
 @app.command("events")
@@ -180,7 +281,7 @@ def events(
     """Event-camera recordings, as in Kachole et al.
 
     --data is a folder or archive laid out as N-MNIST is. --neuron is abn_lif (the default) or
-    abn_srm, or either with fixed or adaptive in place of abn.
+    abn_srm, or either with fixed, adaptive, dt1, dt2 or bdett in place of abn.
 
     Example: brianmodels train events --data nmnist.tar.xz --out run
     """

@@ -22,6 +22,7 @@ from brianmodels.model import Model
 from brianmodels.storage.archives import existing, filed, members
 from brianmodels.storage.event_files import SUFFIXES, Events, decoded
 from protocols.tasks.datasets.samples import Samples, TaskData, binned, held_out, shifted
+from protocols.tasks.thresholds import RULES, THRESHOLDS, with_threshold
 from protocols.tasks.trainer.method import Method
 
 if TYPE_CHECKING:
@@ -245,41 +246,6 @@ def tonic_sets(name: str, folder: Path, download: bool) -> tuple["Dataset", "Dat
         ) from error
 
 
-def _with_threshold(membrane: str, kind: str) -> Model:
-    """ABN's membrane with a threshold that is "fixed", or "adaptive" as ALIF's is."""
-    abn = get_model(f"abn_{membrane}")
-    rule = {"k_1", "k_2", "k_3", "eta", "alpha"}
-    lines = [
-        str(line)
-        for line in abn.definitions.values()
-        if line.is_differential or line.name in ("v", "I")
-    ]
-    reset = abn.reset.partition(";")[0]
-    parameters = {name: value for name, value in abn.parameters.items() if name not in rule}
-    if kind == "adaptive":
-        lines.append("dtheta/dt = (v_th - theta) / tau_theta : 1")
-        reset += "; theta += delta_theta"
-        parameters |= {"delta_theta": 0.2, "tau_theta": 50 * ms}
-    else:
-        lines.append("theta = v_th : 1")
-    return Model(
-        name=f"{kind}_{membrane}",
-        equations="\n".join(lines),
-        threshold=abn.threshold,
-        reset=reset,
-        refractory=abn.refractory,
-        parameters=parameters,
-        initial=abn.initial if kind == "adaptive" else {},
-        method=abn.method,
-        amplitude=abn.amplitude,
-    )
-
-
-THRESHOLDS = [
-    f"{kind}_{membrane}" for membrane in ("lif", "srm") for kind in ("fixed", "adaptive", "abn")
-]
-
-
 def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
     """Give the settings for event-camera recordings: one hidden layer of 128, for 30 epochs.
 
@@ -288,7 +254,8 @@ def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
     neuron : str or Model, default "abn_lif"
         A model, or its name in the catalogue. "abn_lif" and "abn_srm" have Kachole et al.'s
         threshold. "fixed_lif", "fixed_srm", "adaptive_lif" and "adaptive_srm" are controls on the
-        same membranes, whose threshold stays still, or jumps at each spike and decays.
+        same membranes, whose threshold stays still, or jumps at each spike and decays. "dt1",
+        "dt2" and "bdett" in place of "abn" give the paper's own baselines.
     **values : object
         Other settings of the `Method`, or parameters of the neuron, as `Method.with_parameters`
         takes them.
@@ -310,11 +277,14 @@ def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
     >>> method.neuron.name, method.hidden
     ('adaptive_lif', (64,))
     """
+    statistics = None
     if isinstance(neuron, str):
-        neuron = spelled_as_in("neuron", neuron, dict.fromkeys([*THRESHOLDS, *model_names()]))
-        kind, _, membrane = neuron.partition("_")
-        is_control = neuron in THRESHOLDS and kind != "abn"
-        neuron = _with_threshold(membrane, kind) if is_control else get_model(neuron)
+        name = spelled_as_in("neuron", neuron, dict.fromkeys([*THRESHOLDS, *model_names()]))
+        kind, _, membrane = name.partition("_")
+        if name in THRESHOLDS and kind in RULES:
+            neuron, statistics = with_threshold(membrane, kind), RULES[kind].statistics
+        else:
+            neuron = get_model(name)
     method = Method(
         neuron=neuron,
         hidden=(128,),
@@ -325,5 +295,6 @@ def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
         augment=True,
         input_gain=4,
         score_gain=10,
+        statistics=statistics,
     )
     return method.with_parameters(**values)

@@ -16,13 +16,17 @@ class DrawnTask(ABC):
     """Every training trial is drawn anew. Validation has 512 fixed trials, and the test 2,048."""
 
     name: str
-    source = None
     dt = 1 * ms  # the step of its trials, which the method must share
     _iterations_in_epoch = ITERATIONS_IN_EPOCH
 
     @abstractmethod
     def trials(self, count: int, random: np.random.Generator) -> Batch:
         """Draw so many trials."""
+
+    @property
+    def source(self) -> str | None:
+        """None, since it reads no file."""
+        return None
 
     @property
     def fingerprint(self) -> str:
@@ -86,9 +90,12 @@ class DrawnTask(ABC):
         """
         stream = 1 + list(_TRIALS).index(side)
         return (
-            self.trials(_TRIALS_IN_BATCH, np.random.default_rng([0, stream, k]))
+            self._held_out_trials(_TRIALS_IN_BATCH, np.random.default_rng([0, stream, k]), side)
             for k in range(_TRIALS[side] // _TRIALS_IN_BATCH)
         )
+
+    def _held_out_trials(self, count: int, random: np.random.Generator, side: str) -> Batch:
+        return self.trials(count, random)
 
 
 def poisson_groups(

@@ -42,7 +42,13 @@ class BellecStoreRecall(DrawnTask):
         tau_a=1200 * ms,
         t_ref=4 * ms,
         rate_cost=0.01,
-        training={"batch_size": 128, "rate_factor": 1, "epochs": 40, "enough": 0.95},
+        training={
+            "batch_size": 128,
+            "rate_factor": 1,
+            "score_gain": 1,
+            "epochs": 40,
+            "enough": 0.95,
+        },
     )
 
     def trials(self, count: int, random: np.random.Generator) -> QuestionBatch:

@@ -51,7 +51,8 @@ class EvidenceAccumulation(DrawnTask):
             "batch_size": 64,
             "learning_rate": 0.005,
             "rate_factor": 1,
-            "epochs": 100,
+            "score_gain": 1,
+            "epochs": 60,
             "enough": 0.95,
         },
     )

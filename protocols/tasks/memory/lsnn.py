@@ -146,5 +146,6 @@ def method_of(design: Design, neuron: str | Model = "lsnn") -> Method:
         input_gain=_input_gain(neuron, design),
         rate_cost=design.rate_cost * design.neurons,
         rate_factor=0.8,
+        score_gain=20,  # smoothed spikes are small numbers, for which weights take long to grow
     )
     return method.with_parameters(**design.training)

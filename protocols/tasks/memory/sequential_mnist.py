@@ -48,8 +48,14 @@ class SequentialImages(TaskData):
         beta=1.8,
         tau_a=700 * ms,
         t_ref=6 * ms,
-        rate_cost=0.1,
-        training={"batch_size": 64, "epochs": 20, "decay_every": 1, "rate_factor": 0.85},
+        rate_cost=0.01,
+        training={
+            "batch_size": 64,
+            "learning_rate": 0.003,
+            "epochs": 12,
+            "decay_every": 1,
+            "rate_factor": 0.8,
+        },
     )
 
     @property

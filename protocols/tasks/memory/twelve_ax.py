@@ -77,8 +77,8 @@ class OneTwoAX(DrawnTask):
         training={
             "batch_size": 20,
             "learning_rate": 0.003,
-            "epochs": 40,
-            "decay_every": 4,
+            "epochs": 15,
+            "decay_every": 2,
             "enough": 0.97,
         },
     )

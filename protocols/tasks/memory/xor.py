@@ -42,8 +42,8 @@ class DelayedXor(DrawnTask):
         beta=1.0,
         tau_a=500 * ms,
         t_ref=4 * ms,
-        rate_cost=50,
-        training={"batch_size": 256, "epochs": 200, "decay_every": 20, "enough": 0.98},
+        rate_cost=1,
+        training={"batch_size": 256, "epochs": 60, "decay_every": 6, "enough": 0.99},
     )
 
     def trials(self, count: int, random: np.random.Generator) -> QuestionBatch:

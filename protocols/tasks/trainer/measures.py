@@ -1,7 +1,7 @@
 """What a trained network costs, and how steady its firing is."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,10 @@ def operations(network: SpikingNetwork, seen: Evaluation, graded: bool) -> dict[
         for layer, after in zip(network.layers, sizes[1:], strict=True)
     ]
     updates = seen.steps * sum(sizes[:-1])
-    own = updates * neuron.additions + sum(spikes) * neuron.per_spike
+    own = (
+        updates * (neuron.additions + len(network.layers[0].statistics))
+        + sum(spikes) * neuron.per_spike
+    )
     products = neuron.multiplications + neuron.divisions + neuron.functions
     return {
         "accumulates": arriving + float(np.dot(spikes, targets)) + own,
@@ -91,15 +94,26 @@ def homeostasis(run: TrainedRun, task: Task, side: str = "test") -> list[dict[st
             batch._replace(inputs=change(batch.inputs, random))
             for batch in task.batches(side, _BATCH_SIZE)
         )
-        seen = evaluate(run.network, batches)
-        spreads = seen.rates.std(axis=1)
-        rows.append(
-            {
-                "condition": condition,
-                "accuracy": seen.accuracy,
-                "FR_m": float(seen.rates.mean()),
-                "FR_m_std": float(spreads.mean()),
-                "FR_s_std": float(spreads.std()),
-            }
-        )
+        rows.append(_row(condition, evaluate(run.network, batches)))
     return rows
+
+
+def under_conditions(
+    network: SpikingNetwork, tasks: Mapping[str, Task], side: str
+) -> list[dict[str, Any]]:
+    """The rows of `homeostasis`, for a task that has conditions of its own."""
+    return [
+        _row(name, evaluate(network, task.batches(side, _BATCH_SIZE)))
+        for name, task in tasks.items()
+    ]
+
+
+def _row(condition: str, seen: Evaluation) -> dict[str, Any]:
+    spreads = seen.rates.std(axis=1)
+    return {
+        "condition": condition,
+        "accuracy": seen.accuracy,
+        "FR_m": float(seen.rates.mean()),
+        "FR_m_std": float(spreads.mean()),
+        "FR_s_std": float(spreads.std()),
+    }

@@ -18,7 +18,7 @@ from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.resuming import check_destination, open_run, work_through
 from protocols.tasks.datasets.samples import Task
 from protocols.tasks.trainer.answers import evaluate
-from protocols.tasks.trainer.measures import homeostasis, operations
+from protocols.tasks.trainer.measures import homeostasis, operations, under_conditions
 from protocols.tasks.trainer.method import Method
 from protocols.tasks.trainer.optimiser import Optimiser
 from protocols.tasks.trainer.run import (
@@ -171,6 +171,8 @@ def _scored(learner: Optimiser, settings: Settings, task: Task, seconds: float) 
         "train_seconds": seconds,
         "history": {"loss": learner.epoch_losses, "validation_accuracy": accuracies},
     }
+    if conditions := getattr(task, "conditions", None):
+        metrics["conditions"] = under_conditions(network, conditions, side)
     run = TrainedRun(settings, network, metrics)
     if task.name != "events":
         return run

@@ -1,0 +1,1 @@
+"""Synaptic weight association training, after Wade et al. (2010)."""
