@@ -36,6 +36,7 @@ benchmark: install
 	$(BIN)/pip install --quiet torch==2.13.0 snntorch ipywidgets
 	$(BIN)/python -m benchmarks.explorer
 	$(BIN)/python -m benchmarks.gradient
+	$(BIN)/python -m benchmarks.lsnn
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("brianmodels needs Python 3.11 or newer: try make PYTHON=python3.11")'

@@ -1,106 +1,120 @@
-"""One training step of the LSNN for sequential MNIST, against a plain PyTorch loop.
+"""The networks that `benchmarks.device` times, written as a Brian2 user would write them.
 
-Run as: python -m benchmarks.recurrent
+Run one as a whole script with: python -m benchmarks.recurrent NETWORK NEURONS DEVICE
 """
 
-import argparse
-import math
-import time
-from collections.abc import Callable
-from typing import Any
+import sys
+import tempfile
+from typing import NamedTuple
 
-import torch
-from torch import nn
+import numpy as np
+from brian2 import Network, NeuronGroup, SpikeMonitor, Synapses, second, seed, set_device
 
-from brianmodels.gradient import SpikingNetwork
-from brianmodels.gradient.native import keep_freed_memory
-from figures.experiments.timing import Timer, medians
-from protocols.tasks import load_sequential_mnist, lsnn_method
-
-PLAIN, ADAPTING, REFRACTORY_STEPS, V_TH, BETA = 120, 100, 5, 0.01, 1.8
-ALPHA, RHO = math.exp(-1 / 20), math.exp(-1 / 700)
-Run = Callable[[torch.Tensor], tuple[list[torch.Tensor], torch.Tensor]]
-
-
-class _Triangle(torch.autograd.Function):
-    @staticmethod
-    def forward(saved: Any, margin: torch.Tensor) -> torch.Tensor:
-        saved.save_for_backward(margin)
-        return (margin > 0).float()
-
-    @staticmethod
-    def backward(saved: Any, gradient: torch.Tensor) -> torch.Tensor:
-        return gradient * 0.3 * (1 - saved.saved_tensors[0].abs()).clamp(min=0)
+SYNAPSES_PER_NEURON = 80
+EXCITATORY_SHARE = 0.8
+_CURRENTS = "dge/dt = -ge/(5*ms) : volt\ndgi/dt = -gi/(10*ms) : volt\n"
+_LEAK = "ge + gi - (v + 49*mV)"
+# Brette et al. (2007), benchmark 3.
+_HODGKIN_HUXLEY = """
+dv/dt = (10*nS*(-60*mV - v) - ge*v + gi*(-80*mV - v) - 20*uS*m*m*m*h*(v - 50*mV)
+         - 6*uS*n*n*n*n*(v + 90*mV)) / (200*pF) : volt
+dge/dt = -ge/(5*ms) : siemens
+dgi/dt = -gi/(10*ms) : siemens
+u = v/mV + 63 : 1
+dm/dt = (1.28/exprel((13 - u)/4)*(1 - m) - 1.4/exprel((u - 40)/5)*m) / ms : 1
+dn/dt = (0.16/exprel((15 - u)/5)*(1 - n) - 0.5*exp((10 - u)/40)*n) / ms : 1
+dh/dt = (0.128*exp((17 - u)/18)*(1 - h) - 4/(1 + exp((40 - u)/5))*h) / ms : 1
+"""
+_TRACES = """w : 1
+dbefore/dt = -before/(20*ms) : 1 (event-driven)
+dafter/dt = -after/(20*ms) : 1 (event-driven)"""
 
 
-class PlainLsnn(nn.Module):
-    """Bellec et al.'s network as one would type it, starting from the weights of ours."""
+class Circuit(NamedTuple):
+    """The strings of a randomly connected network of excitatory and inhibitory neurons."""
 
-    def __init__(self, ours: SpikingNetwork) -> None:
-        super().__init__()
-        given = ours.synapses[0].weight.T, ours.layers[0].recurrent, ours.synapses[1].weight.T
-        self.into, self.among, self.out = (nn.Parameter(w.detach().contiguous()) for w in given)
-        self.bias = nn.Parameter(torch.zeros(self.out.shape[1]))
-        self.beta = torch.tensor([0.0] * PLAIN + [BETA] * ADAPTING)
-
-    def forward(self, inputs: torch.Tensor) -> tuple[list[torch.Tensor], torch.Tensor]:
-        """Each neuron's rate, and the read-out at each step."""
-        among = self.among - self.among.diagonal().diag()
-        v = a = z = count = wait = torch.zeros(len(inputs), len(among))
-        output, outputs = torch.zeros_like(self.bias), []
-        # Mapping each step's input in turn is quicker than all at once, as it stays in the cache.
-        for now in inputs.unbind(1):
-            a = RHO * a + (1 - RHO) * z
-            threshold = V_TH + self.beta * a
-            v = ALPHA * v + (1 - ALPHA) * (now.float() @ self.into + z @ among) - threshold * z
-            z = _Triangle.apply((v - threshold) / threshold.detach()) * (wait <= 0)
-            wait = torch.where(z > 0, REFRACTORY_STEPS, wait - 1)
-            output = ALPHA * output + (1 - ALPHA) * (z @ self.out + self.bias)
-            count = count + z
-            outputs.append(output)
-        return [count / inputs.shape[1]], torch.stack(outputs, 1)
+    equations: str
+    method: str
+    threshold: str = "v > -50*mV"
+    reset: str | None = "v = -60*mV"
+    refractory: str | bool = "5*ms"
+    excite: str = "ge += 1.62*mV"
+    inhibit: str = "gi -= 9*mV"
+    plasticity: str | None = None
 
 
-def step_timer(module: nn.Module, run: Run, inputs: torch.Tensor, labels: torch.Tensor) -> Timer:
-    """A timer of one step of Adam, already warmed up. Its rate is zero, so the spikes stay."""
-    optimiser = torch.optim.Adam(module.parameters(), 0)
+_CUBA = Circuit(f"{_CURRENTS}dv/dt = ({_LEAK})/(20*ms) : volt (unless refractory)", "exact")
+CIRCUITS = {
+    "CUBA": _CUBA,
+    "AdEx": Circuit(
+        f"""{_CURRENTS}dv/dt = ({_LEAK} + 2*mV*exp((v + 50*mV)/(2*mV)) - w)/(20*ms) : volt
+        dw/dt = (0.1*(v + 49*mV) - w)/(144*ms) : volt""",
+        "euler",
+        threshold="v > -40*mV",
+        reset="v = -60*mV; w += 1*mV",
+        refractory=False,
+    ),
+    "noisy": Circuit(
+        f"""{_CURRENTS}dw/dt = -w/(144*ms) : volt
+        dv/dt = ({_LEAK} - w)/(20*ms) + 2*mV*xi/sqrt(10*ms) : volt (unless refractory)""",
+        "euler",
+        reset="v = -60*mV; w += 1*mV",
+    ),
+    "COBAHH": Circuit(
+        _HODGKIN_HUXLEY,
+        "exponential_euler",
+        "v > -20*mV",
+        None,
+        "3*ms",
+        "ge += 6*nS",
+        "gi += 67*nS",
+    ),
+    "STDP": _CUBA._replace(
+        excite="ge += w*1.62*mV; before += 0.01; w = clip(w + after, 0, 2)",
+        plasticity="after -= 0.0105; w = clip(w + before, 0, 2)",
+    ),
+}
 
-    def timer() -> float:
-        began = time.perf_counter()
-        optimiser.zero_grad()
-        [rates], outputs = run(inputs)
-        cost = 0.1 * (rates.mean(0) - 0.01).square().sum()
-        (nn.functional.cross_entropy(outputs[:, -28:].mean(1), labels) + cost).backward()
-        optimiser.step()
-        return time.perf_counter() - began
 
-    timer()
-    return timer
+def build(name: str, neurons: int) -> Network:
+    """The network on the active device. Its wiring and its start are the same on every device."""
+    circuit, random = CIRCUITS[name], np.random.default_rng(0)
+    cells = NeuronGroup(
+        neurons,
+        circuit.equations,
+        circuit.method,
+        threshold=circuit.threshold,
+        reset=circuit.reset,
+        refractory=circuit.refractory,
+        name="cells",
+    )
+    cells.v_ = random.uniform(-0.06, -0.05, neurons)
+    if name == "COBAHH":
+        cells.ge_ = random.normal(4e-8, 1.5e-8, neurons)
+        cells.gi_ = random.normal(2e-7, 1.2e-7, neurons)
+    traces = _TRACES if circuit.plasticity else None
+    excitatory = Synapses(
+        cells, cells, traces, on_pre=circuit.excite, on_post=circuit.plasticity, name="excitatory"
+    )
+    inhibitory = Synapses(cells, cells, on_pre=circuit.inhibit, name="inhibitory")
+    border = int(EXCITATORY_SHARE * neurons)
+    for synapses, sources in [(excitatory, range(border)), (inhibitory, range(border, neurons))]:
+        targets = random.integers(neurons, size=(len(sources), SYNAPSES_PER_NEURON), dtype=np.int32)
+        synapses.connect(i=np.repeat(sources, SYNAPSES_PER_NEURON), j=np.sort(targets).ravel())
+    if circuit.plasticity:
+        excitatory.w = 1
+    return Network(cells, excitatory, inhibitory, SpikeMonitor(cells, name="spikes"))
 
 
 def main() -> None:
-    """Print each form's time for a step, and its neurons' mean rate."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batch", type=int, default=256)
-    parser.add_argument("--rounds", type=int, default=7)
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    keep_freed_memory()  # as training does; the peer gains from it too
-    task = load_sequential_mnist("sample")
-    inputs, labels = map(torch.as_tensor, next(task.batches("test", arguments.batch))[:2])
-    ours = lsnn_method(task).network(task.channels, len(task.classes))
-    plain = PlainLsnn(ours)
-    forms: dict[str, tuple[nn.Module, Run]] = {
-        "ours": (ours, ours.rates_and_outputs),
-        "plain PyTorch": (plain, plain),
-    }
-    timers = {name: step_timer(*form, inputs, labels) for name, form in forms.items()}
-    seconds = medians(timers, arguments.rounds)
-    print("| network | ms per step | times ours | mean rate, Hz |\n|---|---|---|---|")
-    for name, taken in seconds.items():
-        hertz = 1000 * float(forms[name][1](inputs)[0][0].detach().mean())
-        print(f"| {name} | {1000 * taken:.0f} | {taken / seconds['ours']:.1f} | {hertz:.1f} |")
+    """Run one network for a second."""
+    name, neurons, device = sys.argv[1:]
+    if device == "fused":
+        import brianmodels.device  # noqa: F401
+    with tempfile.TemporaryDirectory() as folder:
+        set_device(device, directory=folder)
+        seed(1)
+        build(name, int(neurons)).run(1 * second, namespace={})
 
 
 if __name__ == "__main__":

@@ -92,7 +92,8 @@ def tables_of(wiring: Wiring, inputs: torch.Tensor) -> Tables:
     weights = torch.cat([scale * weight.T, scale * bias[None], among])
     own = with_spare_neurons(torch.cat([given.constants, given.start[0]]), spare)
     table = torch.cat([pad(weights, (0, spare, 0, spare)), own])
-    readout = torch.cat([pad(out.weight.T, (0, 0, 0, spare)), out.bias[None]])
+    offsets = weight.new_zeros(len(out.weight)) if out.bias is None else out.bias
+    readout = torch.cat([pad(out.weight.T, (0, 0, 0, spare)), offsets[None]])
     readout = pad(readout, (0, -len(out.weight) % _WIDEST_PACK))
     return Tables(program, trained, wiring, inputs, table, readout, pad(given.outside, (0, spare)))
 

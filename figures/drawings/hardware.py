@@ -30,7 +30,8 @@ _LOOKS = {
 @figure("Koravuna et al., Table 1", (13, 8), HARDWARE)
 def hardware(canvas: Figure, inputs: Inputs) -> Table:
     """Size on a 7-series FPGA against the share of float64's spikes that a circuit keeps. A point
-    is marked with its bits. The paper gives no width and no fidelity."""
+    is marked with its bits. A coarse circuit is one on the paper's terms, with a long step and no
+    refractory period. The clock rate is on an iCE40. The paper gives no width and no fidelity."""
     table = inputs.tables["hardware"]
     panels = list(grid_of(canvas, len(MODELS), 4))
     for axes, name in zip(panels, MODELS, strict=True):
@@ -47,10 +48,14 @@ def hardware(canvas: Figure, inputs: Inputs) -> Table:
             for bits, luts, score in zip(own["bits"], *points, strict=True):
                 axes.annotate(bits, (luts, score), size=9, color=colour, ha="center", **side)
             dsps.append(own["dsps"].max())
+        coarse = rows_where(inputs.tables["coarse_circuits"], model=name)
+        kept = np.nan_to_num(coarse["true_coincidence"])
+        axes.plot(coarse["luts"], kept, "D", color="black", ms=4, label="coarse")
         if name in _PAPERS_LUTS:
             axes.axvline(_PAPERS_LUTS[name], color=GREY, ls=":", label="the paper's LUTs")
         widest = 1.35 * rows_where(table, model=name)["luts"].max()
-        title = f"{name}: {dsps[0]} DSP, or {dsps[1]} with shifts"
+        clock = np.nanmax(rows_where(table, model=name)["clock_MHz"])
+        title = f"{name}: {clock:.0f} MHz; {dsps[0]} DSP, or {dsps[1]} with shifts"
         titled(axes, title, xlabel="Size (LUTs)", ylabel="Coincidence (within 2 ms)")
         axes.set(xlim=(0, widest), ylim=(-0.2, 1.15))
     legend_of(canvas, panels[0])

@@ -1,5 +1,6 @@
 """Single neurons from Deckers et al., Koravuna et al. and Kachole et al."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from figures.experiments.hardware import KORAVUNA
 from figures.panels import draw_response, grid_of, legend_of, series_of, stacked, titled
 from figures.registry import Inputs, figure
 from protocols import spike_input, step_current
+
+_MAP_STEPS = 1000
 
 
 @figure("Deckers et al. 2024, Fig. 1", (12, 5))
@@ -41,28 +44,31 @@ def deckers_fig1(canvas: Figure, inputs: Inputs) -> Table:
     return stacked(series_of(responses))
 
 
-@figure("Deckers et al. 2024, Fig. 3", (7.5, 5.5))
+@figure("Deckers et al. 2024, Fig. 3", (11.5, 5))
 def deckers_map(canvas: Figure, inputs: Inputs) -> Table:
-    """The spikes that 12 input spikes draw from AdLIF within 1 s. The paper's runaway firing for
-    negative a appears only below a = −1, outside AdLIF's bounds, since its Eq. 1 scales a by
-    1 − β."""
-    a, b = np.meshgrid(np.linspace(-3, 1, 81), np.linspace(0, 2, 41))
-    unbounded = replace(get_model("adlif"), bounds={})
-    current = np.zeros(1000)
+    """The spikes that 12 input spikes draw from AdLIF within 1 s. Inside the white line, more go
+    out than came in. The paper's runaway firing for negative a appears with SpArch's map, and not
+    with the one that it prints. cAdLIF keeps to the right of the dashed line."""
+    a, b = np.meshgrid(np.linspace(-1, 1, 81), np.linspace(0, 2, 41))
+    current = np.zeros(_MAP_STEPS)
     current[10:250:20] = 12
-    counts = simulate(unbounded.with_parameters(a=a.ravel(), b=b.ravel()), current).spike_counts
-    axes = canvas.subplots()
-    shown = axes.pcolormesh(
-        a, b, counts.reshape(a.shape), norm=LogNorm(1), cmap="cividis", rasterized=True
-    )
-    axes.contour(a, b, counts.reshape(a.shape), [12.5], colors="white", linewidths=1)
-    for left, name in [(-1, "AdLIF"), (0, "cAdLIF")]:
-        axes.axvline(left, color="white", ls="--", lw=1)
-        axes.text(left + 0.05, 1.88, f"{name} →", color="white")
-    canvas.colorbar(shown, label="Output (spikes)")
-    title = "Inside the solid lines, more spikes go out than came in"
-    titled(axes, title, xlabel="a (no unit)", ylabel="b (no unit)")
-    return {"a": a.ravel(), "b": b.ravel(), "spikes": counts}
+    numbers = {"a": a.ravel(), "b": b.ravel()}
+    panels = canvas.subplots(1, 2, sharey=True)
+    for axes, (name, sparch) in zip(
+        panels, {"as printed": False, "SpArch": True}.items(), strict=True
+    ):
+        cells = get_model("adlif", sparch=sparch).with_parameters(a=a.ravel(), b=b.ravel())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # running away is what is shown
+            numbers[name] = simulate(cells, current).spike_counts
+        counts, scale = numbers[name].reshape(a.shape), LogNorm(1, _MAP_STEPS, clip=True)
+        shown = axes.pcolormesh(a, b, counts.clip(1), norm=scale, cmap="cividis", rasterized=True)
+        if counts.max() > 12:
+            axes.contour(a, b, counts, [12.5], colors="white", linewidths=1)
+        axes.axvline(0, color="white", ls="--", lw=1)
+        titled(axes, f"AdLIF, {name}", xlabel="a (no unit)", ylabel="b (no unit)")
+    canvas.colorbar(shown, ax=panels, label="Output (spikes)")
+    return numbers
 
 
 @figure("Koravuna et al., Fig. 1", (13, 8))

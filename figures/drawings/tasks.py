@@ -1,4 +1,4 @@
-"""Networks trained by gradient."""
+"""Networks that learn from event cameras, and SWAT."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,65 +7,36 @@ from brianmodels.analysis.intervals import share_interval
 from brianmodels.reporting.plotting import BLUE, GREY, SERIES, VERMILION, bare
 from brianmodels.reporting.table_operations import means_by, rows_where
 from brianmodels.reporting.tables import Table
-from figures.experiments.tasks import EVENTS, SPEECH, STORE_RECALL
+from figures.experiments.tasks import BASELINES, EVENT_BASELINES, EVENTS, OURS, SEGMENTATION, SWAT
 from figures.panels import legend_of, titled
 from figures.registry import Inputs, figure
-from protocols.tasks.store_recall import ITERATIONS_IN_EPOCH
+from protocols.tasks.thresholds import MEMBRANES
 
-# Deckers et al.'s Table 2, on SHD.
-_PAPER = {"LIF": 84.49, "AdLIF": 91.67, "cAdLIF": 94.19, "d-LIF": 92.57, "d-AdLIF": 93.40}
-_PAPER |= {"d-cAdLIF": 94.85, "fd-cAdLIF": 93.40}
 _MEASURES = ("FR_m", "FR_m_std", "FR_s_std")
 _TEST_RECORDINGS = 100  # of N-MNIST, so that a percentage is also a count
+_LOOKS = {
+    kind: {"color": colour, "marker": marker, "ms": 4}
+    for kind, (colour, marker) in zip((*reversed(OURS), *BASELINES), SERIES, strict=False)
+}
+_WADE = {"iris": 95.3, "wisconsin": 96.7}
 
 
-@figure("Deckers et al. 2024, Table 2", (11, 4), SPEECH)
-def speech(canvas: Figure, inputs: Inputs) -> Table:
-    """Spoken digits of two unheard speakers, with a dot for each seed. This is audio, not SHD, so
-    the paper's scores are a guide to the order only. d is learned delays, and fd fixed ones."""
-    runs, names = inputs.tables["speech"], list(_PAPER)
-    places = [names.index(name) for name in runs["network"]]
-    left, right = canvas.subplots(1, 2, width_ratios=[3, 2])
-    left.plot(places, 100 * runs["accuracy"], "o", color=BLUE, alpha=0.7, label="ours, on audio")
-    left.plot(list(_PAPER.values()), "x", color=GREY, label="the paper, on SHD")
-    right.plot(places, runs["spikes_per_neuron"], "o", color=BLUE, alpha=0.7)
-    bare(left, ylabel="Test accuracy (%)").legend(frameon=False, loc="lower right")
-    bare(right, ylabel="Spikes (per neuron and clip)", ylim=(0, None))
-    for axes in (left, right):
-        axes.set_xticks(range(len(names)), names, rotation=30)
-    measures = ["accuracy", "validation_accuracy", "parameters", "spikes_per_neuron"]
-    return means_by(runs, ["network"], measures)
-
-
-@figure("Ganguly et al. 2024, on working memory", (13, 3.6), STORE_RECALL)
-def store_recall(canvas: Figure, inputs: Inputs) -> Table:
-    """The error at a gap of 1,200 ms during training, with a line for each seed. A run stops once
-    it is at 3 %."""
-    curves, runs = inputs.tables["store_recall_curves"], inputs.tables["store_recall"]
-    kinds = {
-        "alif": (BLUE, "10 LIF, 10 ALIF (1,200 ms)"),
-        "dexat": (VERMILION, "10 LIF, 10 DEXAT (30, 300 ms)"),
-        "dexat, 500 ms": (VERMILION, "10 LIF, 10 DEXAT (30, 500 ms)"),
-        "lif": (GREY, "20 LIF"),
+def _means_of_both(
+    inputs: Inputs, tables: list[str], settings: list[str], measures: list[str]
+) -> Table:
+    first, second = (means_by(inputs.tables[name], settings, measures) for name in tables)
+    return {
+        name: column + second[name] if isinstance(column, list) else np.append(column, second[name])
+        for name, column in first.items()
     }
-    panels = canvas.subplots(1, 4, sharex=True, sharey=True)
-    for axes, (name, (colour, title)) in zip(panels, kinds.items(), strict=True):
-        for seed in set(curves["seed"]):
-            run = rows_where(curves, network=name, seed=seed)
-            errors = 100 * (1 - run["validation_accuracy"])
-            axes.plot(ITERATIONS_IN_EPOCH * run["epoch"], errors, color=colour, lw=0.8)
-        axes.axhline(5, color="black", ls=":", lw=1)
-        titled(axes, title, xlabel="Training (iterations)", ylim=(0, 60))
-    panels[0].set_ylabel("Validation error (%)")
-    return {name: runs[name] for name in ("network", "seed", "iterations", "accuracy")}
 
 
-@figure("Kachole et al. 2024, Tables I and V", (11, 4), EVENTS)
+@figure("Kachole et al. 2024, Tables I and V", (11, 5), EVENTS, EVENT_BASELINES)
 def events(canvas: Figure, inputs: Inputs) -> Table:
     """N-MNIST from 850 recordings, as means of three seeds. The bars are 95 % intervals for 100
-    test recordings, and are wider than any difference."""
+    test recordings, and are wider than any difference. ABN takes the most operations."""
     measures = ["accuracy", "validation_accuracy", "spikes_per_neuron", "accumulates", "multiplies"]
-    means = means_by(inputs.tables["events"], ["network"], measures)
+    means = _means_of_both(inputs, ["event_baselines", "events"], ["network"], measures)
     scores, places = 100 * means["accuracy"], np.arange(len(means["runs"]))
     ends = 100 * np.array([share_interval(round(score), _TEST_RECORDINGS) for score in scores]).T
     left, right = canvas.subplots(1, 2, sharey=True)
@@ -79,22 +50,59 @@ def events(canvas: Figure, inputs: Inputs) -> Table:
     return means
 
 
-@figure("Kachole et al. 2024, Table IV", (12, 4), EVENTS)
+@figure("Kachole et al. 2024, Table IV", (12, 7), EVENTS, EVENT_BASELINES)
 def homeostasis(canvas: Figure, inputs: Inputs) -> Table:
     """The hidden layer's mean rate, its spread over neurons, and that spread's over recordings,
     when the events change. A flatter line is steadier."""
-    means = means_by(
-        inputs.tables["homeostasis"], ["network", "condition"], ["accuracy", *_MEASURES]
-    )
+    tables = ["homeostasis", "baseline_homeostasis"]
+    means = _means_of_both(inputs, tables, ["network", "condition"], ["accuracy", *_MEASURES])
     order = [1, 0, 2, 3]  # by the number of events, and then the occlusion
-    for axes, measure in zip(canvas.subplots(1, 3), _MEASURES, strict=True):
-        for kind, (colour, marker) in zip(("abn", "adaptive", "fixed"), SERIES, strict=False):
-            for membrane, line in [("lif", "-"), ("srm", ":")]:
+    for row, membrane in zip(canvas.subplots(2, 3), MEMBRANES, strict=True):
+        for axes, measure in zip(row, _MEASURES, strict=True):
+            for kind, look in _LOOKS.items():
                 own = rows_where(means, network=f"{kind}_{membrane}")
-                look = {"color": colour, "marker": marker, "ms": 4}
-                axes.plot(own[measure][order[:3]], ls=line, label=own["network"][0], **look)
+                axes.plot(own[measure][order[:3]], label=kind, **look)
                 axes.plot([3], own[measure][3], **look)
-        axes.set_xticks(range(4), [own["condition"][k].replace(" ", "\n", 1) for k in order])
-        bare(axes, ylabel=f"{measure} (spikes per step)", ylim=(0, None))
+            axes.set_xticks(range(4), [own["condition"][k].replace(" ", "\n", 1) for k in order])
+            label = f"{measure} (spikes per step)"
+            titled(axes, f"{membrane.upper()} membrane", ylabel=label, ylim=(0, None))
     legend_of(canvas, axes)
     return means
+
+
+@figure("Kachole et al. 2024, Tables II and III, on other data", (11, 4.2), SEGMENTATION)
+def segmentation(canvas: Figure, inputs: Inputs) -> Table:
+    """The share of events whose source is named rightly, in scenes of overlaid N-MNIST recordings,
+    as means of two seeds. This is not the paper's ESD data. Noise is easy to name, so more of it
+    raises the score."""
+    means = means_by(inputs.tables["segmentation"], ["network", "condition"], ["accuracy", "FR_m"])
+    axes = canvas.subplots()
+    for shift, (kind, look) in zip(
+        np.linspace(-0.25, 0.25, len(_LOOKS)), _LOOKS.items(), strict=True
+    ):
+        own = rows_where(means, network=f"{kind}_lif")
+        places = np.arange(len(own["runs"]))
+        axes.plot(places + shift, 100 * own["accuracy"], ls="", label=kind, **look | {"ms": 6})
+    axes.set_xticks(places, [name.replace(" the ", "\nthe ") for name in own["condition"]])
+    bare(axes, ylabel="Right (% of test events)", ylim=(0, None))
+    legend_of(canvas, axes)
+    return means
+
+
+@figure("Wade et al. 2010", (7, 3.8), SWAT)
+def swat(canvas: Figure, inputs: Inputs) -> Table:
+    """SWAT's five-fold accuracy, with a dot for each way of drawing the folds, with and without
+    adaptation in its hidden neurons. The constants are ours."""
+    runs, columns = inputs.tables["swat"], ["accuracy", "accuracy_without_adaptation"]
+    for axes, (data, published) in zip(
+        canvas.subplots(1, 2, sharey=True), _WADE.items(), strict=True
+    ):
+        own = rows_where(runs, data=data)
+        for place, (column, colour) in enumerate(zip(columns, (BLUE, GREY), strict=True)):
+            across = place + 0.08 * (own["seed"] - own["seed"].mean())
+            axes.plot(across, 100 * own[column], "o", color=colour)
+        axes.axhline(published, color="black", ls=":", lw=1, label="the paper")
+        axes.set_xticks([0, 1], ["adapting", "not adapting"])
+        titled(axes, data.capitalize(), ylabel="Accuracy (%)", xlim=(-0.5, 1.5))
+    legend_of(canvas, axes)
+    return means_by(runs, ["data"], [*columns, "commonest_class_share"])

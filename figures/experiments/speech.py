@@ -42,7 +42,8 @@ def _learned_values(run: "TrainedRun") -> Rows:
     for depth, layer in enumerate(run.network.layers, 1):
         model = layer.trained_model()
         for name in method.trainable:
-            edges = np.linspace(*model.bounds[name], _BINS + 1)
+            lowest, highest = np.array(model.bounds[name], float)
+            edges = np.linspace(lowest, highest, _BINS + 1)
             rows += _shares(np.asarray(model.parameters[name]), edges, layer=depth, learned=name)
     for depth, synapses in enumerate(run.network.synapses, 1):
         edges = np.arange(method.max_delay + 2) - 0.5

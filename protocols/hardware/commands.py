@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from brianmodels.model import Model
     from brianmodels.reporting.result import Result
 
+_ROUTED = "On an iCE40 HX8K: {ice40_cells:,} logic cells, at up to {clock_MHz} MHz"
+
 
 def _with_trial(
     command: Callable[..., Any],
@@ -102,8 +104,7 @@ def verilog(
         f"{scores['float64_spikes']:,} in float64",
         scores["troubles"] and f"Note: {scores['troubles']}",
         ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in cells.items()),
-        routed
-        and "On an iCE40 HX8K: {ice40_cells:,} cells, up to {clock_MHz} MHz".format(**routed),
+        _ROUTED.format(**routed) if routed else "",
         *(f"Saved {path}" for path in paths),
         f"To check it, in {out}: iverilog -o bench {paths[0].name} {paths[1].name} && vvp bench",
     ]

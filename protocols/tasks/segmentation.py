@@ -125,7 +125,7 @@ class Segmentation(DrawnTask):
         count = math.ceil(noise * events.shape[1]) + 1
         stray = random.integers([[steps], [width], [width]], size=(3, count))
         events = np.hstack([events, np.vstack([stray, np.full(count, len(self.classes) - 1)])])
-        is_kept = random.random(events.shape[1]) < kept
+        is_kept = np.less(random.random(events.shape[1]), kept)
         is_kept[-1] = True  # so that no scene is empty
         return events[:, is_kept]
 

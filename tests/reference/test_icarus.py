@@ -81,3 +81,14 @@ def test_with_shifts_a_linear_model_needs_no_multiplier():
     # The voltage, a count up to 20 and the spike.
     assert (cells["flip_flops"], cells["dsps"]) == (12 + 5 + 1, 0)
     assert 12 < cells["luts"] < 100
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("nextpnr-ice40"), reason="nextpnr-ice40 is not installed")
+def test_a_wider_circuit_is_larger_and_slower_once_routed(cli):
+    narrow, wide = (
+        cli("verilog", "lif", "--bits", bits, "--shifts", "--route", "--out", bits, "--json").json
+        for bits in ("9", "24")
+    )
+    assert 15 < narrow["ice40_cells"] < wide["ice40_cells"]
+    assert 10 < wide["clock_MHz"] < narrow["clock_MHz"] < 300

@@ -229,6 +229,36 @@ def test_deckers_equation_1(name, a):
     assert np.allclose(found, us[:-1], rtol=0, atol=1e-12)
 
 
+def test_the_map_of_sparch():
+    u, w, s, fired = 0, 0, 0, []
+    for t, current in enumerate(6 * DRIVE):
+        w = 0.98 * w + 0.05 * u + 0.1 * s
+        u = 0.9 * (u - s) + 0.1 * (current - w)
+        fired += [t] * (s := int(u >= 1))
+    cell = get_model("adlif", sparch=True).with_parameters(a=0.05, b=0.1)
+    [found] = simulate(cell, 6 * DRIVE, backend="numpy").spike_trains
+    assert np.rint(found / ms).tolist() == fired != []
+
+
+def test_a_threshold_with_two_parts_on_bellecs_membrane():
+    alpha, rho, betas = exp(-1 / 20), np.exp(-1 / np.array([30, 300])), np.array([1.8, 9])
+    v, a, z, fired = 0, np.zeros(2), 0, []
+    for t, current in enumerate(DRIVE):
+        a = rho * a + (1 - rho) * z
+        v = alpha * v + (1 - alpha) * current - (0.01 + betas @ a) * z
+        fired += [t] * (z := int(v > 0.01 + betas @ a))
+    [found] = simulate(get_model("lsnn", dexat=True), DRIVE, backend="numpy").spike_trains
+    assert np.rint(found / ms).tolist() == fired != []
+
+
+def test_koravunas_srm_without_kernels_is_lif_and_with_them_is_slower():
+    cell, current = get_model("srm", koravuna=True), np.full(1000, 400) * pA
+    plain = cell.with_parameters(delta_eta=0 * mV, delta_epsilon=0 * mV)
+    [without], [both] = (simulate(m, current, backend="numpy").spike_trains for m in (plain, cell))
+    assert np.diff(without / ms) == pytest.approx(10 * np.log(2), abs=0.1)
+    assert both[0] == without[0] and both[1] > without[1]
+
+
 @pytest.mark.parametrize(
     ("name", "beta", "tau_a", "blocked"), [("lsnn", 1.6, 200, 3), ("yin", 1.8, 150, 0)]
 )

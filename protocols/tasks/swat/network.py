@@ -29,8 +29,8 @@ _HIDDEN_TAU, _TAU_FACILITATION, _TAU_RECOVERY = 2 * ms, 50 * ms, 1 * ms
 _RELEASES = (0.5, 0.01)  # excitation facilitates little, and inhibition goes on rising
 _TAU_CURRENT = 100 * ms
 _FIRST_CURRENT = 230 * pA  # with the first weights, which is just enough to fire
-# A hidden neuron's usual rate in its band, with and without adaptation. The weights and the learning
-# rate are scaled by it, so that the two networks are driven alike.
+# A hidden neuron's usual rate in its band, with and without adaptation. The weights and the
+# learning rate are scaled by it, so that the two networks are driven alike.
 _HIDDEN_RATES = {True: 8 * Hz, False: 22 * Hz}
 _TRAINING_SHOWINGS, _LEARNING_SPEED = 120, 0.06 * Hz
 
@@ -166,7 +166,7 @@ def output_counts(values: np.ndarray, weights: np.ndarray, adapting: bool) -> np
     outputs = neuron_layer(
         get_model("lif"), classes, tau_excitation=_TAU_CURRENT, dt=DT, name="outputs"
     )
-    pairs = tuple(np.indices(weights.shape).reshape(2, -1))
+    pairs = np.divmod(np.arange(weights.size), classes)
     spikes = SpikeMonitor(outputs, name="spikes")
     network.add(
         outputs,

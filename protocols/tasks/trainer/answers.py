@@ -80,7 +80,7 @@ def evaluate(network: SpikingNetwork, batches: Iterable[Batch]) -> Evaluation:
         right += int(np.sum(chosen == labels))
         asked += int(np.sum(labels != UNASKED))
         rates.append(torch.cat(by_layer, 1).cpu().numpy())
-        inputs_seen += float(batch.inputs.sum()), np.count_nonzero(batch.inputs)
+        inputs_seen += float(batch.inputs.sum()), float(np.count_nonzero(batch.inputs))
     every = np.concatenate(rates)
     is_strict = isinstance(batch, QuestionBatch) and batch.all_or_nothing
     accuracy = wholly_right / len(every) if is_strict else right / asked

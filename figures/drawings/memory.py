@@ -1,0 +1,104 @@
+"""Tasks that need a memory."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from brianmodels.reporting.plotting import BLUE, GREY, SERIES, bare
+from brianmodels.reporting.table_operations import rows_where
+from brianmodels.reporting.tables import Table
+from figures.experiments import memory
+from figures.panels import titled
+from figures.registry import Inputs, figure
+from protocols.tasks import OneTwoAX
+from protocols.tasks.datasets.trials import ITERATIONS_IN_EPOCH
+
+_MOST_COLUMNS = 4
+_SEQUENTIAL_PAPERS = {"LSNN": 93.7, "DEXAT": 96.1, "AHP": 96.09}
+
+
+def _scores(runs: Table) -> Table:
+    return {name: runs[name] for name in ("network", "seed", "iterations", "accuracy")}
+
+
+def _error_curves(
+    canvas: Figure, inputs: Inputs, table: str, goal: float, in_epoch: int = ITERATIONS_IN_EPOCH
+) -> Table:
+    """A panel for each network, with the control last, and a dotted line at the `goal` in %."""
+    curves = inputs.tables[f"{table}_curves"]
+    names = sorted(
+        dict.fromkeys(curves["network"]), key=lambda name: name.upper().startswith("LIF")
+    )
+    columns = min(len(names), _MOST_COLUMNS)
+    grid = canvas.subplots(math.ceil(len(names) / columns), columns, sharey=True, squeeze=False)
+    panels: Sequence[Axes] = grid.ravel()
+    for axes, name in zip(panels, names, strict=False):
+        colour = GREY if name.upper().startswith("LIF") else BLUE
+        for seed in set(curves["seed"]):
+            run = rows_where(curves, network=name, seed=seed)
+            errors = 100 * (1 - run["validation_accuracy"])
+            axes.plot(in_epoch * run["epoch"], errors, color=colour, lw=0.9)
+        axes.axhline(goal, color="black", ls=":", lw=1)
+        titled(
+            axes, name, xlabel="Training (iterations)", xlim=(0, in_epoch * max(curves["epoch"]))
+        )
+    for axes in panels[len(names) :]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set(ylabel="Validation error (%)", ylim=(0, None))
+    return _scores(inputs.tables[table])
+
+
+@figure("Ganguly et al. 2024, on working memory", (13, 3.6), memory.STORE_RECALL)
+def store_recall(canvas: Figure, inputs: Inputs) -> Table:
+    """The error at a gap of 1,200 ms, with a line for each seed. Half of the 20 neurons adapt, with
+    1,200 ms in alif, and 30 and 300 ms in dexat. A run stops once it is at 3 %."""
+    return _error_curves(canvas, inputs, "store_recall", 5)
+
+
+@figure("Bellec et al. 2018, STORE-RECALL", (13, 6.5), memory.BELLEC_STORE_RECALL)
+def bellec_store_recall(canvas: Figure, inputs: Inputs) -> Table:
+    """The error with Bellec et al.'s random gaps, with a line for each seed. A run stops once it is
+    at 5 %. Compare each DEXAT with the one exponential that is its slow part."""
+    return _error_curves(canvas, inputs, "bellec_store_recall", 5)
+
+
+@figure("Bellec et al. 2020, Fig. 3", (13, 3.6), memory.EVIDENCE)
+def evidence(canvas: Figure, inputs: Inputs) -> Table:
+    """Evidence accumulation, with a line for each seed. The dotted line is the paper's 7 %. With
+    adaptation, e-prop bridges the second between the cues and the answer."""
+    return _error_curves(canvas, inputs, "evidence", 7)
+
+
+@figure("Salaj et al. 2021, delayed XOR", (8, 3.6), memory.XOR)
+def xor(canvas: Figure, inputs: Inputs) -> Table:
+    """Delayed XOR with and without adaptation, with a line for each seed. The dotted line is the
+    paper's 4.8 %."""
+    return _error_curves(canvas, inputs, "xor", 4.81)
+
+
+@figure("Salaj et al. 2021, 12AX", (8, 3.6), memory.TWELVE_AX)
+def twelve_ax(canvas: Figure, inputs: Inputs) -> Table:
+    """The share of 12AX episodes with any wrong answer, with a line for each seed. The dotted line
+    is the 7.1 % that the review quotes, for symbols that last ten times as long as ours."""
+    return _error_curves(canvas, inputs, "twelve_ax", 7.11, OneTwoAX().batches_in_epoch(1))
+
+
+@figure("Bellec et al. 2018, sequential MNIST", (7.5, 4.2), memory.SEQUENTIAL_MNIST)
+def sequential_mnist(canvas: Figure, inputs: Inputs) -> Table:
+    """MNIST shown one pixel at a time to 220 neurons, of which 100 adapt, with one seed. The legend
+    has each test accuracy, and in brackets the published one, which had far more training."""
+    runs, axes = inputs.tables["sequential_mnist"], canvas.subplots()
+    for name, accuracy, (colour, marker) in zip(
+        runs["network"], runs["accuracy"], SERIES, strict=False
+    ):
+        curve = rows_where(inputs.tables["sequential_mnist_curves"], network=name)
+        published = f" ({_SEQUENTIAL_PAPERS[name]:.1f})" if name in _SEQUENTIAL_PAPERS else ""
+        look = {"color": GREY if name == "LIF" else colour, "marker": marker, "ms": 4}
+        label = f"{name}: {100 * accuracy:.1f} %{published}"
+        axes.plot(curve["epoch"], 100 * curve["validation_accuracy"], label=label, **look)
+    bare(axes, xlabel="Training (epochs)", ylabel="Validation accuracy (%)", ylim=(0, 100))
+    axes.legend(frameon=False, loc="lower right", ncols=2)
+    return _scores(runs)
