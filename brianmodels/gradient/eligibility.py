@@ -68,6 +68,7 @@ def _by_autograd(
 ) -> tuple[torch.Tensor, torch.Tensor]:
     program, _, given = prepared_run(wiring.layer, wiring.into.weight, *targets.shape)
     given = given._replace(current=wiring.input_scale * wiring.into(inputs))
+    require_finite(given.current)
     spikes = run_stepwise(program, given, detach_recurrent=True).spikes
     sent_back = (spikes - spikes.detach()) @ feedback.T  # zero, but with the feedback's gradient
     outputs = gain * filtered(wiring.out(spikes.detach()) + sent_back, wiring.keep)
@@ -90,8 +91,8 @@ def require_eprop(network: SpikingNetwork) -> Wiring:
     """Refuse a network that e-prop cannot train."""
     if (wiring := wiring_of(network)) is None:
         raise UnsupportedError(
-            "e-prop needs one hidden layer, with no normalising, dropout or delays, whose neurons "
-            "read no statistics of the layer."
+            "e-prop needs one hidden layer, with no normalising, dropout or delays. Its parts "
+            "may have no `statistics`, hooks or overridden methods."
         )
     return wiring
 
@@ -136,6 +137,8 @@ def eprop(
     ------
     BrianModelsError
         If a tensor has another shape, or a target is out of range.
+    DivergenceError
+        If the inputs or the weights hold NaN or infinity.
     UnsupportedError
         If the network has another form.
 
@@ -157,11 +160,11 @@ def eprop(
     wiring = require_eprop(network)
     readout = wiring.out.weight.detach()
     require_sequences(inputs, wiring.into.weight.shape[1])
-    require_finite(inputs)
     _require_targets(targets, inputs, len(readout))
     feedback = readout if feedback is None else torch.as_tensor(feedback).detach().to(readout)
     if feedback.shape != readout.shape:
         raise BrianModelsError(f"The feedback must be shaped {tuple(readout.shape)}.")
+    require_finite(feedback, "The feedback or the read-out")
     is_compiled = wiring.layer.compiled and can_compile_for(readout)
     learn = _by_traces if is_compiled else _by_autograd
     loss, counts = learn(

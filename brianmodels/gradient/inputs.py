@@ -27,12 +27,12 @@ def _has_values(current: torch.Tensor) -> bool:
     return not (current.is_meta or is_traced())
 
 
-def require_finite(current: torch.Tensor) -> None:
+def require_finite(current: torch.Tensor, what: str = "The input of a layer of neurons") -> None:
     """A neuron with NaN in its voltage would merely stay silent."""
     # The sum is the quicker test, but may overflow by itself.
     could_fail = _has_values(current) and current.is_floating_point()
     if could_fail and not (current.detach().sum().isfinite() or current.isfinite().all()):
-        raise DivergenceError("The input of a layer of neurons holds NaN or infinity.")
+        raise DivergenceError(f"{what} holds NaN or infinity.")
 
 
 def warn_of_units(current: torch.Tensor, model: Model) -> None:

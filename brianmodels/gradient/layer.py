@@ -127,7 +127,7 @@ class SpikingLayer(LearnedNeurons):
         self.input_scale = float(input_scale)
         detached = known_names(detach, f"variable of {model.name}", model.state_variables)
         self._program = program_of(model.dynamics, surrogate, frozenset(detached), moving_width)
-        self.statistics = read_statistics(statistics or {}, self._program.state)
+        self.statistics = read_statistics(statistics or {}, model)
         self.recurrent = None
         if recurrent:
             self.recurrent = torch.nn.Parameter(torch.randn(neurons, neurons) / neurons**0.5)

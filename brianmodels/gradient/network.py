@@ -12,7 +12,7 @@ from brianmodels.base.errors import BrianModelsError, unknown, whole_number
 from brianmodels.base.quantities import seconds
 from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.dropout import with_dropout
-from brianmodels.gradient.inputs import require_finite, require_sequences
+from brianmodels.gradient.inputs import require_sequences
 from brianmodels.gradient.layer import SpikingLayer
 from brianmodels.gradient.native import can_compile_for
 from brianmodels.gradient.whole_network import Wiring, run_whole
@@ -20,6 +20,7 @@ from brianmodels.model import Model, require_model
 
 READOUTS = ("softmax", "mean")
 MAX_SYNAPSES = 100_000_000
+_MOST_ARRIVALS = 100  # inputs in a step, on average, for which the sparse loop pays
 _DELAY_RATE = 10.0  # times the learning rate, as in Deckers et al.
 
 
@@ -223,8 +224,6 @@ class SpikingNetwork(torch.nn.Module):
         """
         require_sequences(inputs, self.synapses[0].weight.shape[1])
         if (wiring := wiring_of(self)) and _runs_whole(wiring, inputs):
-            for values in (inputs, *self.parameters()):
-                require_finite(values)
             rates, outputs = run_whole(wiring, inputs)
             return [rates], outputs
         hidden, outputs = self.activity(inputs)
@@ -301,19 +300,33 @@ class SpikingNetwork(torch.nn.Module):
         return [{"params": own, "lr": learning_rate * factor} for factor, own in groups.items()]
 
 
+def _is_plain(part: torch.nn.Module, kind: type) -> bool:
+    """The compiled loops call no part, so they would skip whatever a user has added to one."""
+    hooks = part._forward_hooks, part._forward_pre_hooks, part._backward_hooks
+    return type(part) is kind and "forward" not in vars(part) and not any(hooks)
+
+
 def wiring_of(network: SpikingNetwork) -> Wiring | None:
     """The parts of a network that is no more than one layer between two linear maps."""
     [into, *_, out], [layer, *deeper] = network.synapses, network.layers
-    is_normalised = not isinstance(network.norms[0], torch.nn.Identity)
-    if deeper or is_normalised or network.dropout or into.max_delay or layer.statistics:
+    parts = into, network.norms[0], layer, out
+    kinds = DelayedLinear, torch.nn.Identity, SpikingLayer, DelayedLinear
+    is_overridden = getattr(network.activity, "__func__", None) is not SpikingNetwork.activity
+    if deeper or is_overridden or not all(map(_is_plain, parts, kinds)):
+        return None
+    if network.dropout or into.max_delay or out.max_delay or layer.statistics:
         return None
     return Wiring(into, layer, out, network.input_scale, network.readout_keep)
 
 
 def _runs_whole(wiring: Wiring, inputs: torch.Tensor) -> bool:
-    """The one loop gives the inputs no gradient, and calls no part, so it would skip its hooks."""
-    parts = wiring.into, wiring.layer, wiring.out
-    is_watched = any(p._forward_hooks or p._forward_pre_hooks or p._backward_hooks for p in parts)
-    if wiring.layer.recurrent is None or inputs.requires_grad or is_watched:
+    """The one loop gives the inputs no gradient, and a matrix product is quicker for dense ones."""
+    layer = wiring.layer
+    if layer.recurrent is None or inputs.requires_grad or not inputs.is_cpu:
         return False
-    return wiring.layer.compiled and inputs.is_cpu and can_compile_for(wiring.into.weight)
+    if not (layer.compiled and can_compile_for(wiring.into.weight)):
+        return False
+    may_be_dense = inputs.is_floating_point() and inputs.shape[2] > _MOST_ARRIVALS
+    return (
+        not may_be_dense or int(inputs.count_nonzero()) <= _MOST_ARRIVALS * inputs[..., 0].numel()
+    )

@@ -14,6 +14,7 @@ from torch.nn.functional import pad
 from brianmodels.codegen.compiler import load_kernel, rounding_flags
 from brianmodels.gradient.compiled import source_of, with_spare_neurons
 from brianmodels.gradient.delays import DelayedLinear
+from brianmodels.gradient.inputs import require_finite
 from brianmodels.gradient.layer import SpikingLayer, prepared_run
 from brianmodels.gradient.native import REAL_TYPES, call_in_shares
 from brianmodels.gradient.program import Program
@@ -85,6 +86,9 @@ def tables_of(wiring: Wiring, inputs: torch.Tensor) -> Tables:
     if inputs.dtype == torch.bool:
         inputs = inputs.view(torch.uint8)
     inputs = inputs if inputs.dtype == torch.uint8 else inputs.to(weight.dtype)
+    require_finite(inputs)
+    for values in (*into.parameters(), *layer.parameters(), *out.parameters()):
+        require_finite(values, "A parameter of the network")
     program, trained, given = prepared_run(layer, weight, *inputs.shape[:2])
     spare = -neurons % _WIDEST_PACK
     bias = weight.new_zeros(neurons) if into.bias is None else into.bias

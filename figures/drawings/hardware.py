@@ -54,8 +54,8 @@ def hardware(canvas: Figure, inputs: Inputs) -> Table:
         if name in _PAPERS_LUTS:
             axes.axvline(_PAPERS_LUTS[name], color=GREY, ls=":", label="the paper's LUTs")
         widest = 1.35 * rows_where(table, model=name)["luts"].max()
-        clock = np.nanmax(rows_where(table, model=name)["clock_MHz"])
-        title = f"{name}: {clock:.0f} MHz; {dsps[0]} DSP, or {dsps[1]} with shifts"
+        clock = np.nanmax(rows_where(table, model=name, factors="shifts")["clock_MHz"])
+        title = f"{name}: {dsps[0]} DSP; with shifts, {dsps[1]} and {clock:.0f} MHz"
         titled(axes, title, xlabel="Size (LUTs)", ylabel="Coincidence (within 2 ms)")
         axes.set(xlim=(0, widest), ylim=(-0.2, 1.15))
     legend_of(canvas, panels[0])

@@ -1,9 +1,8 @@
 """Tasks that need a memory."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brianmodels.reporting.plotting import BLUE, GREY, SERIES, bare
@@ -33,7 +32,7 @@ def _error_curves(
     )
     columns = min(len(names), _MOST_COLUMNS)
     grid = canvas.subplots(math.ceil(len(names) / columns), columns, sharey=True, squeeze=False)
-    panels: Sequence[Axes] = grid.ravel()
+    panels = grid.ravel()
     for axes, name in zip(panels, names, strict=False):
         colour = GREY if name.upper().startswith("LIF") else BLUE
         for seed in set(curves["seed"]):
@@ -96,7 +95,11 @@ def sequential_mnist(canvas: Figure, inputs: Inputs) -> Table:
     ):
         curve = rows_where(inputs.tables["sequential_mnist_curves"], network=name)
         published = f" ({_SEQUENTIAL_PAPERS[name]:.1f})" if name in _SEQUENTIAL_PAPERS else ""
-        look = {"color": GREY if name == "LIF" else colour, "marker": marker, "ms": 4}
+        look: dict[str, Any] = {
+            "color": GREY if name == "LIF" else colour,
+            "marker": marker,
+            "ms": 4,
+        }
         label = f"{name}: {100 * accuracy:.1f} %{published}"
         axes.plot(curve["epoch"], 100 * curve["validation_accuracy"], label=label, **look)
     bare(axes, xlabel="Training (epochs)", ylabel="Validation accuracy (%)", ylim=(0, 100))

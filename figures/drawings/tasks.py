@@ -1,5 +1,7 @@
 """Networks that learn from event cameras, and SWAT."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,7 +16,7 @@ from protocols.tasks.thresholds import MEMBRANES
 
 _MEASURES = ("FR_m", "FR_m_std", "FR_s_std")
 _TEST_RECORDINGS = 100  # of N-MNIST, so that a percentage is also a count
-_LOOKS = {
+_LOOKS: dict[str, dict[str, Any]] = {
     kind: {"color": colour, "marker": marker, "ms": 4}
     for kind, (colour, marker) in zip((*reversed(OURS), *BASELINES), SERIES, strict=False)
 }

@@ -23,9 +23,14 @@ def trained(task: Any, method: Any, seed: int) -> "TrainedRun":
     return train_task(from_json(method, (Method, Model)), task, seed=seed)
 
 
+def is_score(value: object) -> bool:
+    """Whether an entry of a run's metrics is one number."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def scores_of(run: "TrainedRun", name: str) -> dict[str, Any]:
     """A run's row in a table."""
-    scores = {key: value for key, value in run.metrics.items() if isinstance(value, int | float)}
+    scores = {key: value for key, value in run.metrics.items() if is_score(value)}
     return {"network": name, "seed": run.settings.seed} | scores
 
 

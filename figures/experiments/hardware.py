@@ -1,5 +1,6 @@
 """Each model's size and speed on an FPGA, and how well it keeps its spikes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from figures.experiments.experiment import Experiment, Rows, joined_tables
 from figures.sources import MissingDataError, Sources
 from protocols.hardware.export import Verilog, verilog_of
 from protocols.hardware.fidelity import WIDTHS, Design, Fidelity
-from protocols.hardware.fpga_tools import require_tool
+from protocols.hardware.fpga_tools import TooLargeError, require_tool
 
 KORAVUNA = ("lif", "nlif", "if_sfa", "qif", "adex", "srm", "theta", "hh", "izhikevich")
 MODELS = (*KORAVUNA, "alif", "dexat", "cadlif")
@@ -45,7 +46,10 @@ def _coarse(model: Model) -> Model:
 
 def _sizes(made: Verilog, routed: bool) -> dict[str, Any]:
     scores = {key: value for key, value in made.scores.items() if key != "troubles"}
-    return scores | made.synthesise() | (made.place_and_route() if routed else {})
+    scores |= made.synthesise()
+    with suppress(TooLargeError):  # its row then has no clock rate
+        scores |= made.place_and_route() if routed else {}
+    return scores
 
 
 def costs(_: None, name: str, model: Any) -> list[Rows]:
@@ -57,7 +61,7 @@ def costs(_: None, name: str, model: Any) -> list[Rows]:
     for bits, shifts in [(least - 2, False), (least, False), (least + 4, False), (least, True)]:
         own = {"model": name, "least_bits": least, "factors": "shifts" if shifts else "exact"}
         made = verilog_of(design, min(bits, WIDTHS[-1]), shifts)
-        rows.append(own | _sizes(made, routed=bits == least and not shifts))
+        rows.append(own | _sizes(made, routed=bits == least))
     return [rows, []]
 
 

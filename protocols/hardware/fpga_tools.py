@@ -19,6 +19,10 @@ _CELLS = {
 _PORT = re.compile(r"^  (input wire|output reg) (.*\]) (\w+),", re.MULTILINE)
 
 
+class TooLargeError(BrianModelsError):
+    """The FPGA has too few cells for the circuit."""
+
+
 def require_tool(name: str) -> str:
     """The program's path. Debian's package has the same name."""
     if not (found := shutil.which(name)):
@@ -31,6 +35,10 @@ def _run(folder: str, tool: str, *arguments: str) -> None:
     outcome = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
     if outcome.returncode:
         said = outcome.stderr or outcome.stdout
+        if "no BELs remaining" in said:
+            raise TooLargeError(
+                "The circuit does not fit an iCE40 HX8K. Use shifts, or fewer bits."
+            )
         raise BrianModelsError(f"{tool} failed: {said[-_ERROR_LENGTH:]}")
 
 

@@ -47,6 +47,7 @@ class _Plan(NamedTuple):
     method: Callable[..., "Method"]
     read: Callable[..., "Task"]
     reading: dict[str, Any]
+    other_method: tuple[str, Callable[..., "Method"]] | None = None  # and the flag that chooses it
 
 
 def _train(
@@ -74,12 +75,16 @@ def _train(
     from protocols.tasks.trainer.training import train_task
 
     keep_freed_memory()
-    name, make_method, read, reading = plan()
+    name, make_method, read, reading, other_method = plan()
     folder = run_folder(out)
     folder.refuse_to_overwrite(resume=resume)
     stored = read_settings(folder) if folder.has(SETTINGS) else None
     if stored and stored.task != name:
         raise BrianModelsError(f"{out} holds a run of {stored.task}, not of {name}.")
+    if stored:
+        data, reading = data or stored.data, {**stored.reading, **reading}
+    if other_method and reading.get(other_method[0]):
+        make_method = other_method[1]
     if stored and (neuron is None or neuron.lower() == stored.method.neuron.name.lower()):
         method = stored.method
     elif neuron and (names_a_file(neuron) or ":" in neuron):
@@ -95,7 +100,6 @@ def _train(
     options = given(seed=seed, validation=validation or None)
     if stored:
         options = {"seed": stored.seed, "validation": not stored.tested} | options
-        data, reading = data or stored.data, {**stored.reading, **reading}
     options |= {"out": out, "resume": resume, "threads": threads, "device": device}
     with resumable_run(f"train {name}", out) as progress:
         task = read(data, progress, **reading)
@@ -191,8 +195,9 @@ def store_recall(
             raise BrianModelsError("With --bellec the gaps are random, so leave out --gap.")
         return tasks.BellecStoreRecall() if bellec else tasks.StoreRecall(**quantities(**typed))
 
-    method = _plan_of(tasks.BellecStoreRecall()).method if bellec else tasks.store_recall_method
-    return _Plan("store-recall", method, read, given(gap=gap, bellec=bellec or None))
+    bellecs = "bellec", partial(tasks.lsnn_method, tasks.BellecStoreRecall())
+    reading = given(gap=gap, bellec=bellec or None)
+    return _Plan("store-recall", tasks.store_recall_method, read, reading, bellecs)
 
 
 @app.command("evidence")

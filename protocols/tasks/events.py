@@ -22,7 +22,7 @@ from brianmodels.model import Model
 from brianmodels.storage.archives import existing, filed, members
 from brianmodels.storage.event_files import SUFFIXES, Events, decoded
 from protocols.tasks.datasets.samples import Samples, TaskData, binned, held_out, shifted
-from protocols.tasks.thresholds import RULES, THRESHOLDS, with_threshold
+from protocols.tasks.thresholds import RULES, THRESHOLDS, statistics_of, with_threshold
 from protocols.tasks.trainer.method import Method
 
 if TYPE_CHECKING:
@@ -277,14 +277,11 @@ def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
     >>> method.neuron.name, method.hidden
     ('adaptive_lif', (64,))
     """
-    statistics = None
     if isinstance(neuron, str):
         name = spelled_as_in("neuron", neuron, dict.fromkeys([*THRESHOLDS, *model_names()]))
         kind, _, membrane = name.partition("_")
-        if name in THRESHOLDS and kind in RULES:
-            neuron, statistics = with_threshold(membrane, kind), RULES[kind].statistics
-        else:
-            neuron = get_model(name)
+        is_control = name in THRESHOLDS and kind in RULES
+        neuron = with_threshold(membrane, kind) if is_control else get_model(name)
     method = Method(
         neuron=neuron,
         hidden=(128,),
@@ -295,6 +292,6 @@ def event_method(neuron: str | Model = "abn_lif", **values: Any) -> Method:
         augment=True,
         input_gain=4,
         score_gain=10,
-        statistics=statistics,
     )
-    return method.with_parameters(**values)
+    method = method.with_parameters(**values)
+    return method.with_parameters(statistics=method.statistics or statistics_of(method.neuron))

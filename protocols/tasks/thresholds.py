@@ -18,14 +18,13 @@ _BDETT_STATISTICS = {
 
 
 class Rule(NamedTuple):
-    """The strings that define `theta`, and the statistics of the layer that they read."""
+    """The strings that define `theta`."""
 
     equations: tuple[str, ...]
     parameters: Mapping[str, Any]
     reset: str = ""
     update: str = ""
     start: str | float | None = "v_th"
-    statistics: Mapping[str, str] | None = None
 
 
 RULES = {
@@ -48,7 +47,7 @@ RULES = {
         reset="count += 1",
         update="""
             due = int(elapsed >= window)
-            theta += due * gamma * (count - target)
+            theta = clip(theta + due * gamma * (count - target), v_th/10, inf)
             count *= 1 - due
             elapsed = (1 - due)*elapsed + 1
         """,
@@ -66,7 +65,6 @@ RULES = {
             past_v = v
         """,
         start=0.5,
-        statistics=_BDETT_STATISTICS,
     ),
 }
 THRESHOLDS = [f"{kind}_{membrane}" for membrane in MEMBRANES for kind in (*RULES, "abn")]
@@ -95,3 +93,8 @@ def with_threshold(membrane: str, kind: str) -> Model:
         method=abn.method,
         amplitude=abn.amplitude,
     )
+
+
+def statistics_of(model: Model) -> Mapping[str, str] | None:
+    """Those that a layer must give to this model, if it has BDETT's threshold."""
+    return _BDETT_STATISTICS if _BDETT_STATISTICS.keys() <= model.definitions.keys() else None

@@ -63,9 +63,10 @@ def _neuron(name: str, design: Design) -> Model:
     if name == "lif":
         return replace(own.with_parameters(beta=0), name="lif", adapts=False)
     if name in ("lsnn", "alif"):
-        model = own
+        model, name = own, "lsnn"
     elif name == "dexat":
         model = get_model("lsnn", dexat=True).with_parameters(**shared)
+        design = design._replace(spread=False)  # its two time constants are what define it
     elif name == "ahp":
         model = get_model("ahp").with_parameters(beta=_AHP_BETA, tau_ahp=design.tau_a)
     else:

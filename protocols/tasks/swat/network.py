@@ -32,7 +32,7 @@ _FIRST_CURRENT = 230 * pA  # with the first weights, which is just enough to fir
 # A hidden neuron's usual rate in its band, with and without adaptation. The weights and the
 # learning rate are scaled by it, so that the two networks are driven alike.
 _HIDDEN_RATES = {True: 8 * Hz, False: 22 * Hz}
-_TRAINING_SHOWINGS, _LEARNING_SPEED = 120, 0.06 * Hz
+_TRAINING_SHOWINGS, _LEARNING_SPEED = 120, 0.04 * Hz
 
 _PLASTIC = """
     w : 1
@@ -52,8 +52,8 @@ _ON_PRE = "I_exc_post += w*unit/classes\npre_trace += 1" + _CHANGE.format(
     window="-post_trace * theta/(1 + theta)"
 )
 _ON_POST = "post_trace += 1" + _CHANGE.format(window="pre_trace / (1 + theta)")
-_CONSTANTS = {"tau_stdp": 15 * ms, "c_0": 5000}
-_TAU_ACTIVITY = 2000 * ms
+_CONSTANTS = {"tau_stdp": 15 * ms, "c_0": 3000}
+_TAU_ACTIVITY = 150 * ms  # within one showing, so that BCM's rule evens out the classes' drives
 
 
 def interval_of(values: np.ndarray) -> np.ndarray:

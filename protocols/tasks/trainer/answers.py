@@ -17,15 +17,24 @@ def _on_device(array: np.ndarray, network: SpikingNetwork) -> torch.Tensor:
     return torch.as_tensor(array, device=network.synapses[0].weight.device)
 
 
+def scores_by_span(
+    network: SpikingNetwork, outputs: torch.Tensor, spans: torch.Tensor
+) -> torch.Tensor:
+    """What `network.scores` gives for each span, shaped (samples, questions, classes)."""
+    counted = outputs.softmax(2) if network.readout == "softmax" else outputs
+    so_far = torch.nn.functional.pad(counted.cumsum(1), (0, 0, 1, 0))
+    first, last = spans.long().unbind(2)
+    each = torch.arange(len(outputs), device=outputs.device)[:, None]
+    sums = so_far[each, last] - so_far[each, first]
+    return sums if network.readout == "softmax" else sums / (last - first).clamp(min=1)[..., None]
+
+
 def _scores(network: SpikingNetwork, outputs: torch.Tensor, batch: Batch) -> torch.Tensor:
     """Shaped as the labels are, with a last axis for the classes."""
-    if not isinstance(batch, QuestionBatch):
-        window = None if batch.window is None else _on_device(batch.window, network)
-        return network.scores(outputs, window)
-    sums = torch.nn.functional.pad(outputs.cumsum(1), (0, 0, 1, 0))
-    first, last = _on_device(batch.spans, network).unbind(2)
-    each = torch.arange(len(outputs), device=outputs.device)[:, None]
-    return (sums[each, last] - sums[each, first]) / (last - first).clamp(min=1)[..., None]
+    if isinstance(batch, QuestionBatch):
+        return scores_by_span(network, outputs, _on_device(batch.spans, network))
+    window = None if batch.window is None else _on_device(batch.window, network)
+    return network.scores(outputs, window)
 
 
 def targets_by_step(batch: Batch) -> np.ndarray:

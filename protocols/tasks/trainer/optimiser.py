@@ -15,8 +15,8 @@ from protocols.tasks.trainer.run import Settings, arrays_of, fill, torch
 _LARGEST_GRADIENT, _LEAST_MOMENTUM = 10.0, 0.1
 _VALIDATION_BATCH_SIZE = 256
 _AGAINST_DIVERGENCE = (
-    "Lower learning_rate or input_gain, or give the neuron a smaller dt, and start again in a new "
-    "folder."
+    "Lower learning_rate or input_gain, and start again in a new folder. If the neuron is unstable "
+    "at this dt, give it a smaller one where the task allows that, or choose another neuron."
 )
 
 

@@ -1,5 +1,6 @@
 """A network that was trained by gradient, in memory and in its folder."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ from brianmodels.storage.resuming import (
     stored_settings,
 )
 from brianmodels.storage.run_folder import RunFolder
+from protocols.tasks.trainer.answers import scores_by_span
 from protocols.tasks.trainer.method import Method
 
 import torch  # isort: skip (after brianmodels.gradient, which says how to install it)
@@ -86,7 +88,8 @@ class TrainedRun(Displayed):
             Shaped (samples, steps, channels), like the samples that it was trained on.
         window : array_like, optional
             Shaped (samples, steps). It is 1 where the answer is read, as at RECALL, and 0
-            elsewhere. By default every step counts.
+            elsewhere. By default every step counts. For a task that asks several questions in a
+            sample, give its batch's `spans` instead, and each sample gets a list of answers.
         dtype : type or numpy.dtype, optional
             The type that the labels had, such as `int` or `labels.dtype`.
 
@@ -105,10 +108,17 @@ class TrainedRun(Displayed):
             torch.as_tensor(np.asarray(given, np.float32), device=device).split(SCORING_BATCH)
             for given in ([inputs] if window is None else [inputs, window])
         ]
-        scores = torch.cat([network(*part) for part in zip(*parts, strict=True)])
-        places = scores.argmax(1).tolist()
+        if window is None and self.metrics.get("reads_a_window"):
+            warnings.warn(
+                "This network learned to answer only at certain steps, but all steps are counted. "
+                "Pass its task's `window`, or its spans.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        scores = torch.cat([_scores(network, *part) for part in zip(*parts, strict=True)])
+        places = scores.argmax(-1).cpu().numpy()
         if dtype is None:
-            return [self.settings.classes[place] for place in places]
+            return list(np.array(self.settings.classes)[places].tolist())
         return np.asarray(_as_labels(self.settings.classes, np.dtype(dtype))[places])
 
     def brian_network(self, inputs: np.ndarray | SpikeSource) -> Network:
@@ -171,6 +181,14 @@ class TrainedRun(Displayed):
             f"{self.settings.task}, {self.settings.method.neuron.name}", parse_math=False
         )
         return figure
+
+
+def _scores(
+    network: SpikingNetwork, inputs: torch.Tensor, window: torch.Tensor | None = None
+) -> torch.Tensor:
+    if window is None or window.ndim < 3:
+        return network(inputs, window)
+    return scores_by_span(network, network.rates_and_outputs(inputs)[1], window)
 
 
 def _as_labels(classes: tuple[str, ...], dtype: np.dtype) -> np.ndarray:

@@ -151,7 +151,7 @@ def _scored(learner: Optimiser, settings: Settings, task: Task, seconds: float) 
     network, side = learner.network, "test" if settings.tested else "validation"
     fill(network, learner.best)
     seen = evaluate(network, task.batches(side, SCORING_BATCH))
-    inputs = next(task.batches(side, _SAMPLES_LOOKED_AT)).inputs
+    inputs, _, read_at, *_ = next(task.batches(side, _SAMPLES_LOOKED_AT))
     accuracies, best = learner.accuracies, max(learner.accuracies)
     samples = len(seen.rates)
     metrics = {
@@ -171,6 +171,8 @@ def _scored(learner: Optimiser, settings: Settings, task: Task, seconds: float) 
         "train_seconds": seconds,
         "history": {"loss": learner.epoch_losses, "validation_accuracy": accuracies},
     }
+    if read_at is not None:
+        metrics["reads_a_window"] = True
     if conditions := getattr(task, "conditions", None):
         metrics["conditions"] = under_conditions(network, conditions, side)
     run = TrainedRun(settings, network, metrics)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from brianmodels import BrianModelsError, DivergenceError, Model, UnsupportedError, get_model
 
 torch = pytest.importorskip("torch")
-from brianmodels.gradient import SpikingLayer, SpikingNetwork, brian_scores, eprop  # noqa: E402
+from brianmodels.gradient import DelayedLinear, SpikingLayer, SpikingNetwork, brian_scores, eprop  # noqa: E402
 
 LSNN = get_model("lsnn").with_parameters(t_ref=3 * ms)
 NOISY = Model(
@@ -143,6 +143,23 @@ def test_hooks_and_the_inputs_gradient_are_not_skipped():
     network.layers[0].register_forward_hook(lambda _, given, spikes: seen.append(spikes.shape))
     network(inputs.detach())
     assert seen == [(2, 20, 21)]
+    with pytest.raises(UnsupportedError, match="hooks"):
+        eprop(network, *trials(2, 20))
+
+
+def test_a_users_own_parts_and_methods_are_not_skipped():
+    class Silent(DelayedLinear):
+        def forward(self, inputs):
+            return 0 * super().forward(inputs)
+
+    class Deaf(SpikingNetwork):
+        def activity(self, inputs):
+            return super().activity(0 * inputs)
+
+    replaced, overridden, inputs = network_of(LSNN), network_of(LSNN), trials(2, 20)[0]
+    assert replaced.rates_and_outputs(inputs)[0][0].any()
+    replaced.synapses[0], overridden.__class__ = Silent(11, 21, "none").double(), Deaf
+    assert not any(net.rates_and_outputs(inputs)[0][0].any() for net in (replaced, overridden))
 
 
 def test_mistakes_are_named():
@@ -157,6 +174,9 @@ def test_mistakes_are_named():
         eprop(network, inputs, targets, feedback=torch.ones(21, 3))
     with pytest.raises(DivergenceError, match="NaN"):
         network(inputs * torch.nan)
+    network.synapses[0].weight.data[0, 0] = torch.nan
+    with pytest.raises(DivergenceError, match="A parameter of the network holds NaN"):
+        eprop(network, inputs, targets)
 
 
 def test_statistics_are_those_of_each_samples_layer():
@@ -167,3 +187,5 @@ def test_statistics_are_those_of_each_samples_layer():
     assert torch.allclose(traces["usual"][..., 3], traces["a"].mean(2))
     with pytest.raises(BrianModelsError, match=r"mean\(x\), max\(x\) or min\(x\)"):
         SpikingLayer(model, 4, statistics={"usual": "median(v)"})
+    with pytest.raises(BrianModelsError, match="theta has its own equation"):
+        SpikingLayer(NOISY, 4, statistics={"theta": "mean(v)"})

@@ -204,3 +204,18 @@ def test_runs_and_checkpoints_of_format_2_still_open(tmp_path):
     resumed = train_task(finished.settings.method, DelayedXor(), out=tmp_path, resume=True)
     losses = [run.metrics["history"]["loss"] for run in (resumed, finished)]
     assert losses[0] == pytest.approx(losses[1], abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("readout", ["mean", "softmax"])
+def test_classify_gives_the_answers_that_were_scored(readout):
+    task = DelayedXor()
+    run = train_task(lsnn_method(task, hidden=6, epochs=1, batch_size=8, readout=readout), task)
+    batch = next(task.batches("test", 64))
+    answers = np.array(run.classify(batch.inputs, batch.spans))
+    right = answers == np.array(task.classes)[batch.labels]
+    assert right.mean() == evaluate(run.network, [batch]).accuracy
+    window = np.arange(600) == batch.spans[:, 5, :1]
+    assert run.classify(batch.inputs, window) == answers[:, 5].tolist()
+    with pytest.warns(RuntimeWarning, match="only at certain steps"):
+        run.classify(batch.inputs)

@@ -95,3 +95,10 @@ def test_overlaid_bars_are_told_apart():
     by_condition = {row["condition"]: row["accuracy"] for row in metrics["conditions"]}
     assert by_condition["as trained"] == metrics["accuracy"] > 0.7
     assert by_condition["6 to 8 objects"] < metrics["accuracy"]
+
+
+def test_bdett_keeps_its_statistics_when_it_is_given_as_a_model():
+    method = event_method("bdett_lif")
+    assert event_method(method.neuron).statistics == method.statistics
+    assert method.statistics["theta_max"] == "max(theta)"
+    assert event_method("abn_lif").statistics is None
