@@ -27,7 +27,7 @@ reference: install
 gallery: install
 	$(BIN)/python -m figures.gallery_page $(DATA)
 
-# DATA is MNIST's folder; without it, MNIST is downloaded. docs/performance.md has the other commands.
+# DATA is MNIST's folder; without it, MNIST is downloaded. docs/results/performance.md has the other commands.
 benchmark: install
 	$(BIN)/python -m benchmarks.populations
 	$(BIN)/python -m benchmarks.noise

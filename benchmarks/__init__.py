@@ -1,1 +1,1 @@
-"""The commands behind the figures in docs/performance.md."""
+"""The commands behind the figures in docs/results/performance.md."""

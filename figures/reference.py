@@ -1,4 +1,4 @@
-"""The model reference in docs/reference, made from the catalogue.
+"""The model reference in docs/reference/models, made from the catalogue.
 
 Run as: python -m figures.reference
 """
@@ -161,7 +161,7 @@ def write_reference(folder: Path, redraw: bool = False) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=user_path, default=Path("docs/reference"))
+    parser.add_argument("--out", type=user_path, default=Path("docs/reference/models"))
     parser.add_argument("--redraw", action="store_true", help="also the pictures that are current")
     arguments = parser.parse_args()
     write_reference(arguments.out, arguments.redraw)

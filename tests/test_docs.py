@@ -24,6 +24,10 @@ if find_spec("torch"):
 ROOT_COMMAND = get_command(build_app())
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
@@ -36,7 +40,7 @@ def commands(page, language="sh"):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page.name in ("gradient.md", "tasks.md"):
         pytest.importorskip("torch")
@@ -47,7 +51,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=name_of)
 def test_commands_run(page, cli):
     for arguments in commands(page):
         would_download = "train" in arguments and "--data" not in arguments
@@ -86,7 +90,7 @@ def test_a_wrong_command_is_noticed(typed):
     assert mistake_in(typed.split())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_commands_that_are_only_shown_have_real_flags(page):
     prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
     quoted = [shlex.split(typed) for typed in re.findall(r"`brianmodels\s([^`]+)`", prose)]
@@ -108,11 +112,11 @@ def test_each_command_shows_an_example_that_parses(name, cli, monkeypatch):
 
 
 def test_the_model_reference_is_current():
-    assert stale_files(ROOT / "docs/reference") == [], "run `make reference`"
+    assert stale_files(ROOT / "docs/reference/models") == [], "run `make reference`"
 
 
 def test_a_stale_reference_is_noticed(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "docs/reference", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "docs/reference/models", tmp_path, dirs_exist_ok=True)
     (tmp_path / "gone.md").touch()
     (tmp_path / "hh.png").unlink()
     changed = get_model("qif").with_parameters(tau_m=11 * ms)
@@ -120,7 +124,7 @@ def test_a_stale_reference_is_noticed(tmp_path, monkeypatch):
     assert stale_files(tmp_path) == ["gone.md", "hh.png", "qif.md", "qif.png"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target

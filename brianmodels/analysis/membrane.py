@@ -1,6 +1,6 @@
 """The membrane below threshold: rest, input resistance, time constant and sag.
 
-`membrane_of` gives them for the traces of one cell or model. docs/features.md has the rules.
+`membrane_of` gives them for the traces of one cell or model. docs/how-to/features.md has the rules.
 """
 
 from collections.abc import Sequence

@@ -22,7 +22,7 @@ _AFTER_A_DELAY = {
     "accelerating": "delayed accelerating",
     "regular bursting": "delayed bursting",
 }
-# docs/dynamics.md gives these rules in words.
+# docs/how-to/dynamics.md gives these rules in words.
 _FEWEST_SPIKES = 3
 _STOPPED_WAITS, _STOPPED_SHARE = 3, 0.25  # the last silence, over the longest wait and the step
 _SETTLING_SHARE = 1 / 3  # of the time from the first spike to the step's end

@@ -156,7 +156,7 @@ def test_a_mistake_names_its_cause(old, new, cause, tmp_path, monkeypatch):
 
 
 def test_the_file_in_the_manual_opens(tmp_path):
-    page = (TESTS.parent / "docs/files.md").read_text("utf-8")
+    page = (TESTS.parent / "docs/reference/files.md").read_text("utf-8")
     (tmp_path / "mine.toml").write_text(page.split("```toml\n")[1].split("```")[0], "utf-8")
     assert get_model(tmp_path / "mine.toml", "strong").parameters["b"] == 80 * pA
 

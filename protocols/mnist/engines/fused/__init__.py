@@ -1,1 +1,1 @@
-"""The network as one generated C++ kernel. docs/performance.md explains the method."""
+"""The network as one generated C++ kernel. docs/results/performance.md explains the method."""
