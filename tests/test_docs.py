@@ -17,7 +17,8 @@ from brianmodels.cli.main import build_app
 from figures.reference import stale_files
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [page for page in PAGES if page.parent.name != "models"]  # those are generated
 PUBLIC = ["brianmodels", "protocols", "protocols.mnist", "allen_fits", "figures"]
 if find_spec("torch"):
     PUBLIC += ["brianmodels.gradient", "protocols.tasks"]

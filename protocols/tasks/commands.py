@@ -263,7 +263,7 @@ def segmentation() -> _Plan:
 
     --data and --neuron are as for `train events`, with a sensor of 34 × 34.
 
-    Example: brianmodels train segmentation --data nmnist.tar.xz --out run
+    Example: brianmodels train segmentation --data nmnist --out run
     """
 
     def read(data: str | None, progress: Progress) -> "Task":
