@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo install test test-all lint reference gallery benchmark
+.PHONY: demo install test test-all lint docs reference gallery benchmark
 
 demo: install
 	$(BIN)/brianmodels demo
@@ -20,6 +20,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html, or serve it with: $(BIN)/mkdocs serve"
 
 reference: install
 	$(BIN)/python -m figures.reference

@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A part may import only those before it. Modules that are not listed need only have no circle.
 ORDER = {
-    "": "brianmodels protocols allen_fits figures benchmarks",
+    "": "brianmodels protocols allen_fits figures benchmarks manual",
     "brianmodels": "base equations notation model adaptation signals catalogue codegen backends "
     "device analysis gradient storage reporting simulation jobs cli __main__",
     "brianmodels.backends": "stability request plausibility registry brian gpu fused fixed",
