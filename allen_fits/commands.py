@@ -165,7 +165,7 @@ def fit(
     Example: brianmodels fit cell.abf --model glif4 --out fit.json
     """
     from allen_fits.fitting.fit_files import FitFiles, run_all
-    from allen_fits.fitting.procedure import tasks
+    from allen_fits.fitting.planning import planned_fits
     from allen_fits.recordings.reading import load_recording
 
     cells = _models(model, assignments, method)
@@ -185,7 +185,7 @@ def fit(
         own = {n: v for n, v in reading.items() if not n.startswith(("sweep", "step_", "spike_"))}
         options["compensation"] = load_recording(compensation, **own)
     with progress_bars() as progress:
-        asked = tasks(recording, cells, method=method, seed=seed, **options)
+        asked = planned_fits(recording, cells, method=method, seed=seed, **options)
         result = run_all(asked, files, resume=resume and not overwrite, progress=progress)
     saved = [f"Saved {path}" for path in files.paths] or ["Not saved. To keep it, pass --out."]
     shown = result if len(result.fits) > 1 else result.fits[0]

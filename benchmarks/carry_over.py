@@ -9,8 +9,8 @@ import numpy as np
 from brian2 import Quantity, ms, mV, nS, pA, pF, second
 
 from allen_fits import RecordedSweep, Recording, load_recording
-from allen_fits.fitting.procedure import PlannedFit
-from allen_fits.fitting.sweep_pieces import SweepPiece, whole_pieces
+from allen_fits.fitting.data.sweep_pieces import SweepPiece, whole_pieces
+from allen_fits.fitting.planning import PlannedFit
 from benchmarks.simulated_cells import shuffled_glif_models, with_spikes_drawn
 from brianmodels import Model, simulate
 from brianmodels.model import time_step
@@ -96,7 +96,7 @@ def _routes(
     results = []
     for emphasised in (True, False):
         # The real cell's stretches belong to one stimulus, which alone would get no emphasis.
-        with patch("allen_fits.fitting.procedure.mixes_noises", return_value=emphasised):
+        with patch("allen_fits.fitting.planning.mixes_noises", return_value=emphasised):
             results.append(_tested(recording, training, test, "cma"))
     return results + [_tested(recording, training, test, m) for m in ("allen", "likelihood")]
 

@@ -24,9 +24,9 @@ from allen_fits import (
     predict,
     run_glif,
 )
-from allen_fits.fitting.candidates import Candidates
-from allen_fits.fitting.spike_score import Target
-from allen_fits.fitting.sweep_pieces import SweepPiece
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
+from allen_fits.fitting.searching.candidates import Candidates
+from allen_fits.fitting.searching.spike_score import Target
 from benchmarks import carry_over, step_fits
 from benchmarks.simulated_cells import shuffled_glif_models, with_spikes_drawn
 from brianmodels import Model, explained_variance_ratio, get_model, simulate

@@ -12,7 +12,7 @@ from typing import Any
 import torch
 from torch import nn
 
-from brianmodels.gradient.native import keep_freed_memory
+from brianmodels.gradient.loops.native import keep_freed_memory
 from figures.experiments.timing import Timer, medians
 from protocols.tasks import speech_method
 

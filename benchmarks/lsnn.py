@@ -13,7 +13,7 @@ import torch
 from torch import nn
 
 from brianmodels.gradient import SpikingNetwork
-from brianmodels.gradient.native import keep_freed_memory
+from brianmodels.gradient.loops.native import keep_freed_memory
 from figures.experiments.timing import Timer, medians
 from protocols.tasks import load_sequential_mnist, lsnn_method
 

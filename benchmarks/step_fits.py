@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from allen_fits import Recording, fit_model, load_model, load_recording
-from allen_fits.fitting.step_comparison import StepReport, step_report
-from allen_fits.fitting.sweep_pieces import split
+from allen_fits.fitting.data.sweep_pieces import split
+from allen_fits.fitting.steps.comparison import StepReport, step_report
 
 CELLS = (
     "171116sh_0018.abf",

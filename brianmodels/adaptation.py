@@ -10,15 +10,15 @@ from brian2 import get_dimensions
 from brianmodels.base.brief import brief_repr
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.quantities import with_dimensions
-from brianmodels.equations.definitions import Definition, parse_equations
-from brianmodels.equations.expressions import (
+from brianmodels.equations.influence import SPIKE, changed_by
+from brianmodels.equations.language.definitions import Definition, parse_equations
+from brianmodels.equations.language.expressions import (
     needed_for,
     parse_statements,
     statement_lines,
     without_comments,
 )
-from brianmodels.equations.influence import SPIKE, changed_by
-from brianmodels.equations.parameters import (
+from brianmodels.equations.language.parameters import (
     Bounds,
     Value,
     changed_parameters,

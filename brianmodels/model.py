@@ -14,14 +14,14 @@ from brianmodels.base.files import PathName
 from brianmodels.base.quantities import format_quantity, seconds, unit_expression
 from brianmodels.equations.checks import check_model
 from brianmodels.equations.degeneracy import separated_values
-from brianmodels.equations.groups import model_arguments, names_of_caller
 from brianmodels.equations.inputs import input_fields
-from brianmodels.equations.parameters import (
+from brianmodels.equations.language.parameters import (
     Value,
     changed_parameters,
     freeze_fields,
 )
-from brianmodels.equations.pasted import plain_fields, split_parameters
+from brianmodels.equations.pasting.groups import model_arguments, names_of_caller
+from brianmodels.equations.pasting.pasted import plain_fields, split_parameters
 from brianmodels.equations.specification import Specification
 from brianmodels.equations.statements import add_to_integration
 from brianmodels.notation.markdown import model_as_markdown

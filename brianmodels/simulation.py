@@ -16,9 +16,14 @@ from brianmodels.base.errors import BrianModelsError, UnsupportedError, unknown,
 from brianmodels.base.limits import check_size
 from brianmodels.base.quantities import format_quantity, with_dimensions
 from brianmodels.codegen.state import constant_values, value_of
-from brianmodels.equations.expressions import RANDOM_FUNCTIONS, functions_in, names_in, tree
 from brianmodels.equations.inputs import doubts_about_input, likely_inputs, require_open_input
-from brianmodels.equations.parameters import Value
+from brianmodels.equations.language.expressions import (
+    RANDOM_FUNCTIONS,
+    functions_in,
+    names_in,
+    tree,
+)
+from brianmodels.equations.language.parameters import Value
 from brianmodels.model import (
     MAX_NEURONS,
     Model,

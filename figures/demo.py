@@ -12,7 +12,7 @@ from brianmodels.base.progress import Progress, silent
 from brianmodels.catalogue import get_model
 from brianmodels.reporting.plotting import drawn_to
 from protocols.mnist.data.datasets import load_dataset
-from protocols.mnist.network.named_recipes import get_recipe
+from protocols.mnist.network.recipes.named import get_recipe
 from protocols.mnist.run import Run
 from protocols.mnist.training import train
 from protocols.single_cell.stimuli.step import StepResponse, step_current

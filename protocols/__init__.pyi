@@ -1,12 +1,12 @@
 # The public names. Each is imported when it is first used, which keeps `--help` quick.
+from .circuits.blocks.inhibition import feedback_inhibition as feedback_inhibition
+from .circuits.blocks.layer import neuron_layer as neuron_layer
+from .circuits.blocks.synapses import depressing_synapses as depressing_synapses
+from .circuits.blocks.synapses import facilitating_synapses as facilitating_synapses
 from .circuits.bursts import PopulationBursts as PopulationBursts
 from .circuits.bursts import population_bursts as population_bursts
-from .circuits.causes import AdaptationCauses as AdaptationCauses
-from .circuits.causes import adaptation_causes as adaptation_causes
-from .circuits.inhibition import feedback_inhibition as feedback_inhibition
-from .circuits.layer import neuron_layer as neuron_layer
-from .circuits.synapses import depressing_synapses as depressing_synapses
-from .circuits.synapses import facilitating_synapses as facilitating_synapses
+from .circuits.three_causes.causes import AdaptationCauses as AdaptationCauses
+from .circuits.three_causes.causes import adaptation_causes as adaptation_causes
 from .hardware.export import Verilog as Verilog
 from .hardware.export import to_verilog as to_verilog
 from .hardware.fidelity import Fidelity as Fidelity

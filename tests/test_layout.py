@@ -13,14 +13,24 @@ ORDER = {
     "brianmodels": "base equations notation model adaptation signals catalogue codegen backends "
     "device analysis gradient storage reporting simulation jobs cli __main__",
     "brianmodels.backends": "stability request plausibility registry brian gpu fused fixed",
+    "brianmodels.equations": "language isolation memo statements specification checks degeneracy "
+    "influence inputs pasting",
+    "brianmodels.gradient": "loops state inputs learned dropout delays layer whole_network network "
+    "eligibility export",
     "protocols": "single_cell circuits mnist tasks hardware",
     "protocols.single_cell": "common stimuli series measures dynamics commands explorer",
     "protocols.mnist": "data network engines stages plots showing run classification starting "
     "experiment training classifier studies commands",
+    "protocols.mnist.network": "components recipes memory variation settings readout softmax",
+    "protocols.circuits": "blocks cells populations tuning bursts three_causes commands",
     "protocols.tasks": "datasets trainer speech thresholds events segmentation store_recall "
     "memory swat commands",
     "allen_fits": "describing recordings glif fitting commands features_command pattern_command "
     "variability_command glif_commands",
+    "allen_fits.recordings": "finding recording readers cautions reading traces features "
+    "cell_table",
+    "allen_fits.fitting": "data scoring md_star intervals searching steps gif page result "
+    "prediction diagnosis planning procedure fit_files cells",
     "figures": "sources result_tables panels scores experiments registry drawings regeneration "
     "demo reference gallery_page commands",
 }

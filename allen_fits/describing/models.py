@@ -16,8 +16,8 @@ from brianmodels.analysis.traces import Trace
 from brianmodels.base.errors import BrianModelsError, DivergenceError
 from brianmodels.base.limits import check_size
 from brianmodels.base.quantities import display_unit, format_quantity
-from brianmodels.equations.expressions import parse_statements
 from brianmodels.equations.inputs import main_variable
+from brianmodels.equations.language.expressions import parse_statements
 from brianmodels.model import Model
 from brianmodels.reporting.result import counted
 from brianmodels.reporting.spike_tables import features_as_json

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from allen_fits.fitting.fit_files import file_stem
-from allen_fits.fitting.procedure import check_options, checked_search, fit_model
+from allen_fits.fitting.planning import checked_search
+from allen_fits.fitting.procedure import check_options, fit_model
 from allen_fits.fitting.result import Fit, fit_from, score_table
 from allen_fits.fitting.scoring import require_current_input
 from allen_fits.recordings.reading import load_recording

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from brian2 import Mohm, amp, second
 
-from allen_fits.fitting.candidates import Candidates
+from allen_fits.fitting.data.sweep_pieces import SweepPiece, overlap, unusable_sweeps
 from allen_fits.fitting.scoring import RESET_ABOVE_THRESHOLD, Scores, resets_above_threshold
-from allen_fits.fitting.search import scores_at
-from allen_fits.fitting.space import Axis
-from allen_fits.fitting.step_comparison import StepReport
-from allen_fits.fitting.sweep_pieces import SweepPiece, overlap, unusable_sweeps
+from allen_fits.fitting.searching.candidates import Candidates
+from allen_fits.fitting.searching.search import scores_at
+from allen_fits.fitting.searching.space import Axis
+from allen_fits.fitting.steps.comparison import StepReport
 from allen_fits.recordings.recording import Recording
 from brianmodels.model import Model
 from protocols.single_cell.stimuli.step import step_current

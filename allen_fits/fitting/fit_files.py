@@ -7,7 +7,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from allen_fits.fitting.procedure import PlannedFit
+from allen_fits.fitting.planning import PlannedFit
 from allen_fits.fitting.result import FitComparison, load_fit
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, check_writable, refuse_existing, user_path

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.fitting.scoring import response_to
-from allen_fits.fitting.sweep_pieces import SweepPiece
 from brianmodels.analysis.scores import PRECISION
 from brianmodels.model import Model
 from brianmodels.simulation import MAX_SEED

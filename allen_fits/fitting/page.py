@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from brian2 import Quantity, ms, mV, pA
 
-from allen_fits.fitting.passive import has_voltage, passive_of
+from allen_fits.fitting.data.passive import has_voltage, passive_of
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.fitting.scoring import Scores, response_to
-from allen_fits.fitting.step_comparison import pairs_with, shows_steps
-from allen_fits.fitting.step_panels import draw_steps
-from allen_fits.fitting.sweep_pieces import SweepPiece
+from allen_fits.fitting.steps.comparison import pairs_with, shows_steps
+from allen_fits.fitting.steps.panels import draw_steps
 from brianmodels.base.quantities import format_quantity
 from brianmodels.model import Model
 from brianmodels.reporting.plotting import GREY, VERMILION, bare, envelope

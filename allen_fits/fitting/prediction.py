@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from brian2 import Quantity, second
 
+from allen_fits.fitting.data.sweep_pieces import SweepPiece, unusable_sweeps, whole_pieces, within
 from allen_fits.fitting.page import draw_page, page_size
 from allen_fits.fitting.scoring import (
     RESET_ABOVE_THRESHOLD,
@@ -18,8 +19,7 @@ from allen_fits.fitting.scoring import (
     response_to,
     scores_of,
 )
-from allen_fits.fitting.step_comparison import step_errors, step_pairs
-from allen_fits.fitting.sweep_pieces import SweepPiece, unusable_sweeps, whole_pieces, within
+from allen_fits.fitting.steps.comparison import step_errors, step_pairs
 from allen_fits.glif.config import Fitted, model_of
 from allen_fits.recordings.features import printed, sweep_entries, sweep_facts
 from allen_fits.recordings.recording import Recording, require_recording

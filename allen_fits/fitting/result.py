@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from brian2 import Mohm, Quantity
 
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.fitting.intervals import (
     Intervals,
     in_words,
@@ -17,8 +18,7 @@ from allen_fits.fitting.intervals import (
 )
 from allen_fits.fitting.page import draw_page, page_size
 from allen_fits.fitting.scoring import Scores
-from allen_fits.fitting.step_comparison import StepReport
-from allen_fits.fitting.sweep_pieces import SweepPiece
+from allen_fits.fitting.steps.comparison import StepReport
 from allen_fits.glif.config import load_glif
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, atomic_path, refuse_existing, user_path

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import Quantity, amp, second
 
-from allen_fits.fitting.sweep_pieces import SweepPiece
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.glif.config import is_glif
 from allen_fits.glif.simulation import stopping
 from brianmodels.analysis.scores import coincidence_factor, explained_variance_ratio

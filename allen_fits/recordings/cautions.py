@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from brian2 import Quantity, amp, volt
 
-from allen_fits.recordings import spikes
+from allen_fits.recordings.finding import spikes
+from allen_fits.recordings.readers.stated_steps import WINDOW_EXAMPLE
 from allen_fits.recordings.recording import RecordedSweep, Recording
-from allen_fits.recordings.stated_steps import WINDOW_EXAMPLE
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.quantities import format_quantity
 

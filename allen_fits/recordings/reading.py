@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from brian2 import Quantity
 
-from allen_fits.recordings import abf, arrays, neo_signals, nwb, text
 from allen_fits.recordings.cautions import check_scale, warn_of_doubts
-from allen_fits.recordings.compensation import compensation_in
-from allen_fits.recordings.cutting import cut
-from allen_fits.recordings.hints import Hints
-from allen_fits.recordings.named_traces import Frame, joined, sweeps_of
+from allen_fits.recordings.finding.spikes import Criterion
+from allen_fits.recordings.readers import abf, arrays, neo_signals, nwb, text
+from allen_fits.recordings.readers.compensation import compensation_in
+from allen_fits.recordings.readers.cutting import cut
+from allen_fits.recordings.readers.hints import Hints
+from allen_fits.recordings.readers.named_traces import Frame, joined, sweeps_of
+from allen_fits.recordings.readers.stated_steps import amplitudes_of, with_steps
 from allen_fits.recordings.recording import (
     RecordedSweep,
     Recording,
@@ -25,8 +27,6 @@ from allen_fits.recordings.recording import (
     as_series,
     check_samples,
 )
-from allen_fits.recordings.spikes import Criterion
-from allen_fits.recordings.stated_steps import amplitudes_of, with_steps
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, require_file, user_path
 from brianmodels.base.quantities import format_quantity, seconds

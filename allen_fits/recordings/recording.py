@@ -8,10 +8,10 @@ from typing import overload
 import numpy as np
 from brian2 import Quantity, amp, get_dimensions, second, volt
 
-from allen_fits.recordings.clamp import looks_clamped
-from allen_fits.recordings.spikes import Criterion, FoundSpikes, find_spikes
-from allen_fits.recordings.step_series import series_windows
-from allen_fits.recordings.stimuli import Stimulus, Window, are_repeats, describe
+from allen_fits.recordings.finding.clamp import looks_clamped
+from allen_fits.recordings.finding.spikes import Criterion, FoundSpikes, find_spikes
+from allen_fits.recordings.finding.step_series import series_windows
+from allen_fits.recordings.finding.stimuli import Stimulus, Window, are_repeats, describe
 from brianmodels.analysis.features import SpikeFeatures, spike_features
 from brianmodels.base.brief import brief_repr
 from brianmodels.base.errors import BrianModelsError

@@ -24,10 +24,10 @@ from brian2.utils.stringtools import get_identifiers
 
 from benchmarks.brian_examples.capture import Captured
 from brianmodels import BrianModelsError, DivergenceError, Model, simulate
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import substituted
-from brianmodels.equations.groups import method_of, regular_code
 from brianmodels.equations.inputs import main_variable, why_input_is_closed
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import substituted
+from brianmodels.equations.pasting.groups import method_of, regular_code
 from brianmodels.equations.statements import STREAM, step_of
 
 DURATION, FEWEST_STEPS, MOST_STEPS = 100 * ms, 300, 3000

@@ -7,7 +7,7 @@ import numpy as np
 
 from brianmodels.base.quantities import display_unit
 from brianmodels.codegen.state import after, constant_values, initial_state, value_of
-from brianmodels.equations.expressions import is_noise, parse_statements
+from brianmodels.equations.language.expressions import is_noise, parse_statements
 from brianmodels.equations.statements import REFRACTORY_STATE, step_of
 from brianmodels.model import Model
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from brianmodels.codegen.graph import COMPARISONS, Graph
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import Statement
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import Statement
 from brianmodels.equations.statements import REFRACTORY_STATE, STREAM, Regular, step_of
 from brianmodels.model import Model, require_model
 

@@ -11,7 +11,7 @@ from brian2 import Quantity, second
 from brianmodels.base.errors import UnsupportedError
 from brianmodels.base.quantities import format_quantity
 from brianmodels.codegen.state import after, constant_values, initial_state, value_of
-from brianmodels.equations.expressions import RANDOM_FUNCTIONS, is_noise, tree
+from brianmodels.equations.language.expressions import RANDOM_FUNCTIONS, is_noise, tree
 from brianmodels.equations.statements import step_of
 from brianmodels.model import Model
 

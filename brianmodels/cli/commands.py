@@ -57,7 +57,7 @@ def models(
 def _entry(typed: str) -> dict[str, Any]:
     from brianmodels.base.quantities import format_quantity
     from brianmodels.catalogue import model_options
-    from brianmodels.equations.parameters import bounds_in_words
+    from brianmodels.equations.language.parameters import bounds_in_words
     from brianmodels.notation.outline import regular_timing, timed_in_words, value_in_words
 
     def in_words(values: Any) -> dict[str, str]:

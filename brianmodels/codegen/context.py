@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from brian2 import TimedArray
 
-from brianmodels.equations.timed_arrays import TimedValues, ticks_per_row
+from brianmodels.equations.language.timed_arrays import TimedValues, ticks_per_row
 
 
 class _TimedArray(ctypes.Structure):

@@ -8,8 +8,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from brianmodels.base.errors import UnsupportedError
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import (
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import (
     FUNCTIONS,
     OPERATORS,
     RANDOM_FUNCTIONS,

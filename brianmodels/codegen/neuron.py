@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from brianmodels.codegen.translator import Translator, slots
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import FUNCTIONS, functions_in, tree
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import FUNCTIONS, functions_in, tree
 from brianmodels.equations.statements import Step
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from brianmodels.base.errors import UnsupportedError
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import Statement, evaluate, names_in, tree
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import Statement, evaluate, names_in, tree
+from brianmodels.equations.language.timed_arrays import TimedValues
 from brianmodels.equations.statements import REFRACTORY_STATE, step_of
-from brianmodels.equations.timed_arrays import TimedValues
 from brianmodels.model import Model
 
 

@@ -13,7 +13,7 @@ from brianmodels.base.errors import UnsupportedError
 from brianmodels.codegen.cpp import CppWriter
 from brianmodels.codegen.cpp import slots as slots
 from brianmodels.codegen.graph import Graph
-from brianmodels.equations.expressions import MEANINGS, Statement, needed_for
+from brianmodels.equations.language.expressions import MEANINGS, Statement, needed_for
 
 
 def refusal(what: str, reason: str) -> UnsupportedError:

@@ -12,8 +12,8 @@ from brianmodels.codegen.graph import DRAWS
 from brianmodels.codegen.rendering import render
 from brianmodels.codegen.translator import Translator, require_float32_range
 from brianmodels.device.blocks import OWN, SHARED, SINCE_SPIKE, Array, Form
-from brianmodels.equations.expressions import FUNCTIONS, names_in, tree
-from brianmodels.equations.regroup import regrouped
+from brianmodels.equations.language.expressions import FUNCTIONS, names_in, tree
+from brianmodels.equations.language.regroup import regrouped
 from brianmodels.equations.statements import STREAM
 
 # These make long chains of operations, between which those of several packs can be fitted.

@@ -11,7 +11,12 @@ from brian2.core.functions import DEFAULT_FUNCTIONS
 from brian2.core.variables import ArrayVariable, Constant
 
 from brianmodels.base.errors import UnsupportedError
-from brianmodels.equations.expressions import FUNCTIONS, RANDOM_FUNCTIONS, Statement, substituted
+from brianmodels.equations.language.expressions import (
+    FUNCTIONS,
+    RANDOM_FUNCTIONS,
+    Statement,
+    substituted,
+)
 from brianmodels.equations.statements import (
     STREAM,
     UNNUMBERED,

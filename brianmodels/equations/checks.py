@@ -8,13 +8,13 @@ from brian2 import get_dimensions
 
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.quantities import as_quantity, seconds, with_dimensions
-from brianmodels.equations.definitions import (
+from brianmodels.equations.language.definitions import (
     BUILT_IN_VALUES,
     CLOCK_AND_GROUP_NAMES,
     check_name,
     parse_equations,
 )
-from brianmodels.equations.expressions import (
+from brianmodels.equations.language.expressions import (
     FUNCTIONS,
     RANDOM_FUNCTIONS,
     check_expression,
@@ -25,7 +25,7 @@ from brianmodels.equations.expressions import (
     tree,
     without_comments,
 )
-from brianmodels.equations.parameters import check_bounds
+from brianmodels.equations.language.parameters import check_bounds
 from brianmodels.equations.specification import (
     Specification,
     statement_blocks,

@@ -15,8 +15,14 @@ import numpy as np
 from brian2 import Quantity, get_dimensions
 
 from brianmodels.base.errors import UnsupportedError
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import evaluate, names_in, operands, substituted, tree
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import (
+    evaluate,
+    names_in,
+    operands,
+    substituted,
+    tree,
+)
 from brianmodels.equations.specification import Specification, assigned_names
 from brianmodels.equations.statements import Dynamics, step_of
 

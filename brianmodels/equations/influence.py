@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from brianmodels.equations.expressions import names_in, operands, parse_statements, tree
+from brianmodels.equations.language.expressions import names_in, operands, parse_statements, tree
 from brianmodels.equations.specification import Specification, assigned_names, statement_blocks
 
 SPIKE = "the spike"

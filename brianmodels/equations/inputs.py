@@ -12,8 +12,14 @@ from brian2 import Quantity, get_dimensions, second
 
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.quantities import unit_expression
-from brianmodels.equations.definitions import Definition, as_text, check_name, parse_equations
-from brianmodels.equations.expressions import (
+from brianmodels.equations.influence import SPIKE, always_zero, changed_by
+from brianmodels.equations.language.definitions import (
+    Definition,
+    as_text,
+    check_name,
+    parse_equations,
+)
+from brianmodels.equations.language.expressions import (
     is_noise,
     names_in,
     operands,
@@ -23,8 +29,7 @@ from brianmodels.equations.expressions import (
     without_calls,
     without_comments,
 )
-from brianmodels.equations.influence import SPIKE, always_zero, changed_by
-from brianmodels.equations.parameters import Value
+from brianmodels.equations.language.parameters import Value
 from brianmodels.equations.specification import INPUT, Specification, assigned_names
 from brianmodels.equations.statements import dimensions_of
 

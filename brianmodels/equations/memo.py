@@ -21,7 +21,7 @@ def _digest(text: str) -> str:
 @cache
 def _code_version() -> str:
     """Changes with any of the code that answers depend on."""
-    texts = [source.read_text("utf-8") for source in sorted(Path(__file__).parent.glob("*.py"))]
+    texts = [source.read_text("utf-8") for source in sorted(Path(__file__).parent.rglob("*.py"))]
     return _digest(repr([brian2.__version__, sympy.__version__, texts]))
 
 

@@ -11,16 +11,16 @@ from brian2.units.fundamentalunits import Dimension
 
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.quantities import seconds
-from brianmodels.equations.definitions import Definition, as_text, parse_equations
-from brianmodels.equations.expressions import (
+from brianmodels.equations.language.definitions import Definition, as_text, parse_equations
+from brianmodels.equations.language.expressions import (
     check_expression,
     parse_statements,
     statement_lines,
     without_comments,
 )
-from brianmodels.equations.parameters import Bounds, Value
+from brianmodels.equations.language.parameters import Bounds, Value
+from brianmodels.equations.language.timed_arrays import TimedValues
 from brianmodels.equations.statements import Dynamics, Method, Regular
-from brianmodels.equations.timed_arrays import TimedValues
 
 INPUT = "I"
 # A field is not stored while it has this value, so that older models keep their keys in sweeps.

@@ -22,13 +22,13 @@ from brian2.groups.neurongroup import StateUpdater
 from brian2.parsing.expressions import is_boolean_expression, parse_expression_dimensions
 from brian2.parsing.sympytools import str_to_sympy, sympy_to_str
 
-from brianmodels.equations.definitions import parse_equations, reported_as
-from brianmodels.equations.expressions import (
+from brianmodels.equations.isolation import own_device
+from brianmodels.equations.language.definitions import parse_equations, reported_as
+from brianmodels.equations.language.expressions import (
     RANDOM_FUNCTIONS,
     Statement,
     needed_for,
 )
-from brianmodels.equations.isolation import own_device
 from brianmodels.equations.memo import remembered
 
 # Before any spike: the last one is too long ago to matter, as in Brian2.

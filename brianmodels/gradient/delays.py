@@ -10,7 +10,7 @@ from torch.nn.functional import conv1d, conv2d, one_hot, pad
 
 from brianmodels.base.errors import unknown, whole_number
 from brianmodels.gradient.inputs import require_sequences
-from brianmodels.gradient.native import call_in_shares, can_compile_for, fixed_loops, within
+from brianmodels.gradient.loops.native import call_in_shares, can_compile_for, fixed_loops, within
 
 DELAYS = ("none", "learned", "fixed")
 LONGEST_DELAY = 1000

@@ -3,7 +3,7 @@
 import torch
 from torch.autograd.function import FunctionCtx
 
-from brianmodels.gradient.native import call_in_shares, can_compile_for, fixed_loops
+from brianmodels.gradient.loops.native import call_in_shares, can_compile_for, fixed_loops
 
 _RANDOM_RANGE = 2**32  # the loop's seed and its draws have 32 bits
 

@@ -10,9 +10,9 @@ from brianmodels.base.errors import BrianModelsError, UnsupportedError
 from brianmodels.equations.statements import REFRACTORY_STATE
 from brianmodels.gradient.inputs import require_finite, require_sequences
 from brianmodels.gradient.layer import prepared_run
-from brianmodels.gradient.native import can_compile_for
+from brianmodels.gradient.loops.native import can_compile_for
+from brianmodels.gradient.loops.stepwise import run_stepwise
 from brianmodels.gradient.network import SpikingNetwork, filtered, wiring_of
-from brianmodels.gradient.stepwise import run_stepwise
 from brianmodels.gradient.whole_network import Tables, Wiring, tables_of
 
 UNREAD = -1  # the target of a step at which no answer is asked for

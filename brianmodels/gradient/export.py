@@ -21,7 +21,7 @@ from brian2 import (
 from brianmodels.backends.brian.devices import isolated
 from brianmodels.base.errors import BrianModelsError, UnsupportedError
 from brianmodels.base.quantities import unit_expression
-from brianmodels.equations.groups import place_in_step
+from brianmodels.equations.pasting.groups import place_in_step
 from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.layer import acting_recurrent
 from brianmodels.gradient.network import SpikingNetwork

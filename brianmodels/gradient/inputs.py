@@ -5,7 +5,7 @@ import warnings
 import torch
 
 from brianmodels.base.errors import BrianModelsError, DivergenceError
-from brianmodels.gradient.native import is_traced
+from brianmodels.gradient.loops.native import is_traced
 from brianmodels.model import Model
 
 _IMPLAUSIBLE = 1e4  # times the model's amplitude

@@ -12,15 +12,15 @@ from brianmodels.base.errors import BrianModelsError, unknown, whole_number
 from brianmodels.equations.degeneracy import refuse_equal_time_constants
 from brianmodels.equations.inputs import require_open_input
 from brianmodels.equations.statements import REFRACTORY_STATE, STREAM
-from brianmodels.gradient.compiled import run_compiled
 from brianmodels.gradient.inputs import require_finite, require_sequences, warn_of_units
 from brianmodels.gradient.learned import LearnedNeurons, known_names
-from brianmodels.gradient.native import can_compile_for, is_traced
-from brianmodels.gradient.outside import outside_values
-from brianmodels.gradient.program import FIRST_LEVEL, SURROGATES, WIDTH, Program, program_of
+from brianmodels.gradient.loops.compiled import run_compiled
+from brianmodels.gradient.loops.native import can_compile_for, is_traced
+from brianmodels.gradient.loops.outside import outside_values
+from brianmodels.gradient.loops.program import FIRST_LEVEL, SURROGATES, WIDTH, Program, program_of
+from brianmodels.gradient.loops.statistics import read_statistics
+from brianmodels.gradient.loops.stepwise import Given, evaluated, run_stepwise
 from brianmodels.gradient.state import LayerState, require_state
-from brianmodels.gradient.statistics import read_statistics
-from brianmodels.gradient.stepwise import Given, evaluated, run_stepwise
 from brianmodels.model import Model, require_whole_periods
 
 _Key = TypeVar("_Key")

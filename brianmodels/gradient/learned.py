@@ -9,8 +9,8 @@ import torch
 from brian2 import Quantity, get_dimensions, second
 
 from brianmodels.base.errors import BrianModelsError, unknown, whole_number
-from brianmodels.equations.expressions import without_comments
-from brianmodels.gradient.native import within
+from brianmodels.equations.language.expressions import without_comments
+from brianmodels.gradient.loops.native import within
 from brianmodels.model import MAX_NEURONS, Model, require_model, time_step
 
 MODEL_KEY = "model_checksum"  # in a layer's state_dict

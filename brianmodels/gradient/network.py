@@ -14,7 +14,7 @@ from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.dropout import with_dropout
 from brianmodels.gradient.inputs import require_sequences
 from brianmodels.gradient.layer import SpikingLayer
-from brianmodels.gradient.native import can_compile_for
+from brianmodels.gradient.loops.native import can_compile_for
 from brianmodels.gradient.whole_network import Wiring, run_whole
 from brianmodels.model import Model, require_model
 

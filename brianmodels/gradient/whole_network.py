@@ -12,12 +12,12 @@ from torch.autograd.function import once_differentiable
 from torch.nn.functional import pad
 
 from brianmodels.codegen.compiler import load_kernel, rounding_flags
-from brianmodels.gradient.compiled import source_of, with_spare_neurons
 from brianmodels.gradient.delays import DelayedLinear
 from brianmodels.gradient.inputs import require_finite
 from brianmodels.gradient.layer import SpikingLayer, prepared_run
-from brianmodels.gradient.native import REAL_TYPES, call_in_shares
-from brianmodels.gradient.program import Program
+from brianmodels.gradient.loops.compiled import source_of, with_spare_neurons
+from brianmodels.gradient.loops.native import REAL_TYPES, call_in_shares
+from brianmodels.gradient.loops.program import Program
 
 _WIDEST_PACK = 16
 _STRETCH = 16  # steps between the states that are kept for the way back

@@ -11,9 +11,9 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.quantities import as_quantity, parse_quantity, seconds
-from brianmodels.equations.expressions import tree
+from brianmodels.equations.language.expressions import tree
+from brianmodels.equations.language.timed_arrays import TimedValues
 from brianmodels.equations.statements import Regular
-from brianmodels.equations.timed_arrays import TimedValues
 from brianmodels.notation.quantity_text import exact_numbers, exact_text
 from brianmodels.notation.toml_text import Section
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from brianmodels.equations.definitions import BUILT_IN_VALUES, Definition
-from brianmodels.equations.expressions import parse_statements, tree
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES, Definition
+from brianmodels.equations.language.expressions import parse_statements, tree
 from brianmodels.equations.specification import Specification
 from brianmodels.notation.outline import Part, parts_of, value_in_words
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from brianmodels.base.quantities import format_quantity
-from brianmodels.equations.parameters import bounds_in_words
+from brianmodels.equations.language.parameters import bounds_in_words
 from brianmodels.equations.specification import Specification
 from brianmodels.notation.latex import model_as_latex
 from brianmodels.notation.outline import parameters_in_words

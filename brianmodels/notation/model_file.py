@@ -19,8 +19,8 @@ from brianmodels.base.format_versions import (
     check_format_version,
 )
 from brianmodels.base.quantities import with_dimensions
-from brianmodels.equations.parameters import changed_parameters
-from brianmodels.equations.pasted import split_parameters
+from brianmodels.equations.language.parameters import changed_parameters
+from brianmodels.equations.pasting.pasted import split_parameters
 from brianmodels.equations.specification import Specification
 from brianmodels.notation.file_entries import KINDS
 from brianmodels.notation.toml_text import parse_toml, toml_document

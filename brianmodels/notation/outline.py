@@ -7,10 +7,10 @@ from brian2 import Quantity, TimedArray, get_dimensions, second
 
 from brianmodels.base.brief import array_in_words
 from brianmodels.base.quantities import format_quantity
-from brianmodels.equations.expressions import statement_lines
+from brianmodels.equations.language.expressions import statement_lines
+from brianmodels.equations.language.timed_arrays import TimedValues
 from brianmodels.equations.specification import Specification
 from brianmodels.equations.statements import Regular
-from brianmodels.equations.timed_arrays import TimedValues
 
 _PLACES = {
     "start": "at the start of",

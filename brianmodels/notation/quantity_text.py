@@ -8,7 +8,7 @@ from brian2 import get_dimensions
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from brianmodels.base.quantities import parse_quantity, unit_expression
-from brianmodels.equations.parameters import Value
+from brianmodels.equations.language.parameters import Value
 
 # Each kind of unit, with the customary size first and the SI unit last.
 _FAMILIES = (

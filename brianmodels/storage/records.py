@@ -10,8 +10,8 @@ from brian2 import Quantity
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, require_file, user_path
 from brianmodels.base.quantities import from_record, to_record
+from brianmodels.equations.language.timed_arrays import TimedValues
 from brianmodels.equations.specification import STORED_UNLESS
-from brianmodels.equations.timed_arrays import TimedValues
 from brianmodels.model import Model
 from brianmodels.storage.formats import FIT
 

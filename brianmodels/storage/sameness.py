@@ -12,7 +12,7 @@ from typing import Any
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.quantities import format_quantity, from_record
-from brianmodels.equations.expressions import without_comments
+from brianmodels.equations.language.expressions import without_comments
 from brianmodels.storage.records import to_json
 
 # Other parts, such as bounds, decide only some kinds of work, which list them among their settings.

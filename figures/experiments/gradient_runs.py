@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def trained(task: Any, method: Any, seed: int) -> "TrainedRun":
     """The run of a job, whose `method` is JSON."""
-    from brianmodels.gradient.native import keep_freed_memory
+    from brianmodels.gradient.loops.native import keep_freed_memory
     from protocols.tasks.trainer.training import train_task
 
     keep_freed_memory()  # a job has a process of its own

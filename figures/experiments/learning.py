@@ -6,7 +6,7 @@ from brianmodels.jobs.workers import Workers
 from figures.experiments.experiment import Experiment, Rows
 from figures.experiments.network_runs import SEEDS, SEEDS_BY_SIZE, rows_of, seeds_for, with_controls
 from figures.sources import Sources
-from protocols.mnist.network.named_recipes import get_recipe
+from protocols.mnist.network.recipes.named import get_recipe
 from protocols.mnist.studies.grid import Trial
 
 

@@ -13,8 +13,8 @@ from figures.experiments.network_runs import (
     with_controls,
 )
 from figures.sources import Sources
-from protocols.mnist.network.mechanisms import ADAPTATIONS
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
+from protocols.mnist.network.components.mechanisms import ADAPTATIONS
+from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
 from protocols.mnist.studies.comparison import SET_POINTS
 from protocols.mnist.studies.grid import Trial
 

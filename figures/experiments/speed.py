@@ -11,8 +11,8 @@ from figures.experiments.timing import medians
 from figures.sources import Sources
 from protocols.mnist import Images, STDPRule, get_recipe, load_dataset
 from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.network.named_recipes import AnyRecipe
-from protocols.mnist.network.recipe import require_one_layer
+from protocols.mnist.network.recipes.named import AnyRecipe
+from protocols.mnist.network.recipes.recipe import require_one_layer
 from protocols.mnist.stages.schedule import initial_weights, training_batch
 
 RECIPES = {"diehl2015": "threshold", "tuned": "sensory"}

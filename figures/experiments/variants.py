@@ -5,8 +5,8 @@ from brianmodels.jobs.workers import Workers
 from figures.experiments.experiment import Experiment, Rows
 from figures.experiments.network_runs import SEEDS, rows_of, with_controls
 from figures.sources import Sources
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
-from protocols.mnist.network.rules import RULES
+from protocols.mnist.network.components.rules import RULES
+from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
 from protocols.mnist.studies.grid import Trial
 
 DEFAULT_NEURON = "conductance_lif"

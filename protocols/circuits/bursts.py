@@ -17,11 +17,11 @@ from brianmodels.reporting.result import Result, counted
 from brianmodels.reporting.table_operations import table_of
 from brianmodels.reporting.tables import Table, as_text, row_as_json, rows_as_json
 from brianmodels.simulation import MAX_SEED
+from protocols.circuits.blocks.checks import rate_in_hertz
+from protocols.circuits.blocks.layer import TAU_EXCITATION
+from protocols.circuits.blocks.synapses import static_synapses
 from protocols.circuits.cells import Cells
-from protocols.circuits.checks import rate_in_hertz
-from protocols.circuits.layer import TAU_EXCITATION
 from protocols.circuits.populations import random_sources
-from protocols.circuits.synapses import static_synapses
 from protocols.circuits.tuning import currents_for
 from protocols.single_cell.common.titles import label_of
 

@@ -15,12 +15,12 @@ from brianmodels.base.limits import check_size
 from brianmodels.base.progress import Progress, silent
 from brianmodels.base.quantities import format_quantity
 from brianmodels.device.fused_device import FusedDevice
-from brianmodels.equations.expressions import statement_lines
 from brianmodels.equations.inputs import require_open_input
 from brianmodels.equations.isolation import own_device
+from brianmodels.equations.language.expressions import statement_lines
 from brianmodels.model import Model, as_one_neuron, require_model, time_step
-from protocols.circuits.checks import one_size
-from protocols.circuits.layer import TAU_EXCITATION, neuron_layer
+from protocols.circuits.blocks.checks import one_size
+from protocols.circuits.blocks.layer import TAU_EXCITATION, neuron_layer
 from protocols.single_cell.common.stimulus import one_input
 
 _JUMP = re.compile(r"\w+\s*[-+]=\s*(\w+)")

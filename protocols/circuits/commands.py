@@ -58,7 +58,7 @@ def causes(
 
     Example: brianmodels causes --plot causes.png
     """
-    from protocols.circuits.causes import usual_model
+    from protocols.circuits.three_causes.causes import usual_model
 
     with progress_bars() as progress:
         return protocols.adaptation_causes(

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from brian2 import Hz, Network, PoissonGroup, SpikeMonitor, ms
 
+from protocols.circuits.blocks.inhibition import feedback_inhibition
+from protocols.circuits.blocks.layer import TAU_EXCITATION
+from protocols.circuits.blocks.synapses import depressing_synapses, static_synapses
 from protocols.circuits.cells import Cells
-from protocols.circuits.inhibition import feedback_inhibition
-from protocols.circuits.layer import TAU_EXCITATION
-from protocols.circuits.synapses import depressing_synapses, static_synapses
 
 CONTROL, INTRINSIC, DEPRESSION, INHIBITION = "control", "intrinsic", "depression", "inhibition"
 CAUSES = (INTRINSIC, DEPRESSION, INHIBITION)

@@ -11,9 +11,9 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.quantities import format_quantity
+from protocols.circuits.blocks.inhibition import NEURONS_PER_INTERNEURON
+from protocols.circuits.blocks.layer import TAU_INHIBITION
 from protocols.circuits.cells import Cells
-from protocols.circuits.inhibition import NEURONS_PER_INTERNEURON
-from protocols.circuits.layer import TAU_INHIBITION
 from protocols.circuits.populations import (
     BIN,
     CAUSES,

@@ -8,10 +8,10 @@ from .data.samples import Images as Images
 from .data.samples import SpikeTrains as SpikeTrains
 from .engines.brian.network import brian_network as brian_network
 from .engines.replay import replay as replay
-from .network.convolutional import ConvolutionalRecipe as ConvolutionalRecipe
-from .network.named_recipes import get_recipe as get_recipe
-from .network.plasticity import STDPRule as STDPRule
-from .network.recipe import Recipe as Recipe
+from .network.components.plasticity import STDPRule as STDPRule
+from .network.recipes.convolutional import ConvolutionalRecipe as ConvolutionalRecipe
+from .network.recipes.named import get_recipe as get_recipe
+from .network.recipes.recipe import Recipe as Recipe
 from .run import Run as Run
 from .run import load_run as load_run
 from .showing import Showing as Showing

@@ -18,9 +18,9 @@ from brianmodels.simulation import MAX_SEED
 from protocols.mnist.data.datasets import Dataset
 from protocols.mnist.data.pixels import has_length_of_a_picture
 from protocols.mnist.data.samples import as_samples
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
-from protocols.mnist.network.plasticity import STDPRule
+from protocols.mnist.network.components.plasticity import STDPRule
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
 from protocols.mnist.training import IMAGES_PER_NEURON, train
 
 _OF_NAMED_RECIPES = {"neurons": 100, "adaptation": "sensory", "neuron": None, "rule": None}

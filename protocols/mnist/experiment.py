@@ -10,9 +10,9 @@ from brianmodels.base.progress import Progress
 from brianmodels.storage.run_folder import METRICS, RunFolder
 from protocols.mnist.data.datasets import Dataset
 from protocols.mnist.engines.interface import Learner
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.parts import GIVEN
 from protocols.mnist.network.readout import NONE, assign_labels
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.parts import GIVEN
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.run import Run, run_of
 from protocols.mnist.stages import cautions

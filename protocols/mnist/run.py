@@ -27,8 +27,8 @@ from protocols.mnist.engines.brian.network import brian_network
 from protocols.mnist.engines.fused.engines import FusedResponder
 from protocols.mnist.engines.interface import Responder
 from protocols.mnist.network import readout
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.recipe import require_one_layer
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.recipe import require_one_layer
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.variation import with_neuron_values
 from protocols.mnist.showing import Showing

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import PathName, require_file, user_path
 from brianmodels.storage.run_folder import RunFolder
-from protocols.mnist.network import head_start
+from protocols.mnist.network.components import head_start
 from protocols.mnist.network.memory import lasting_variables
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
-from protocols.mnist.network.parts import GIVEN
+from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
+from protocols.mnist.network.recipes.parts import GIVEN
 from protocols.mnist.run import Run, load_run
 from protocols.mnist.stages.files import START
 from protocols.mnist.stages.state import NetworkState

@@ -22,9 +22,9 @@ from protocols.mnist.data.samples import Features, Images, SpikeTrains
 from protocols.mnist.engines.fused.cells import PRECISIONS
 from protocols.mnist.engines.interface import usable_threads
 from protocols.mnist.experiment import Experiment
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.named_recipes import AnyRecipe
-from protocols.mnist.network.parts import Parts
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.named import AnyRecipe
+from protocols.mnist.network.recipes.parts import Parts
 from protocols.mnist.network.settings import Settings, as_in_version_1
 from protocols.mnist.run import Run, load_run, write_results
 from protocols.mnist.stages.files import START, read_settings, run_folder

@@ -68,7 +68,7 @@ def _train(
     resume: Resume = False,
     as_json: Json = False,
 ) -> None:
-    from brianmodels.gradient.native import keep_freed_memory
+    from brianmodels.gradient.loops.native import keep_freed_memory
     from brianmodels.storage.run_folder import SETTINGS
     from protocols.tasks.trainer.method import SETTINGS_IN_WORDS
     from protocols.tasks.trainer.run import read_settings, run_folder

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import oaconvolve
 
-from allen_fits.fitting.surrogates import is_noisy
+from allen_fits.fitting.data.surrogates import is_noisy
 from allen_fits.recordings.recording import RecordedSweep, Recording, require_recording
 from brianmodels.base.errors import BrianModelsError
 

@@ -9,14 +9,14 @@ import numpy as np
 from brian2 import Quantity, ohm, second
 from scipy.special import stdtrit
 
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.fitting.gif.ascent import BLOCKS, LEAST_TAU_RATIO, LONGEST_TAU, SHORTEST_TAU, Values
 from allen_fits.fitting.gif.electrode import find_electrode, require_usable
 from allen_fits.fitting.gif.membrane import fit_membrane, fit_reset, kernels_of
 from allen_fits.fitting.gif.threshold import fit_threshold
 from allen_fits.fitting.gif.trials import forced_voltages, spike_steps, trials_of
 from allen_fits.fitting.intervals import Intervals, with_units
-from allen_fits.fitting.space import with_values
-from allen_fits.fitting.sweep_pieces import SweepPiece
+from allen_fits.fitting.searching.space import with_values
 from allen_fits.recordings.recording import RecordedSweep
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.limits import check_memory

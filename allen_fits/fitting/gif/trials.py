@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allen_fits.fitting.data.sweep_pieces import SweepPiece
 from allen_fits.fitting.gif.ascent import BLOCKS
 from allen_fits.fitting.gif.electrode import Electrode
-from allen_fits.fitting.sweep_pieces import SweepPiece
 from allen_fits.recordings.recording import RecordedSweep
 from brianmodels.model import Model
 from brianmodels.signals import Signal

@@ -10,7 +10,7 @@ from brianmodels.backends.fixed.values import CONDITIONS, DatapathNode, Form, Va
 from brianmodels.base.errors import UnsupportedError
 from brianmodels.codegen.neuron import varying_functions
 from brianmodels.codegen.state import constant_values, initial_state
-from brianmodels.equations.expressions import (
+from brianmodels.equations.language.expressions import (
     RANDOM_FUNCTIONS,
     Statement,
     evaluate,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brianmodels.equations.expressions import evaluate
+from brianmodels.equations.language.expressions import evaluate
 
 CONDITIONS = ("above", "at least", "not", "and", "or")
 _CANCELLED = 1e-13  # a sum this much smaller than its term is only rounding error

@@ -20,8 +20,8 @@ from brianmodels.codegen.neuron import NeuronCode
 from brianmodels.codegen.rendering import render
 from brianmodels.codegen.state import constant_values, initial_state
 from brianmodels.codegen.translator import require_float32_range
-from brianmodels.equations.expressions import FUNCTIONS, Statement
-from brianmodels.equations.regroup import regrouped
+from brianmodels.equations.language.expressions import FUNCTIONS, Statement
+from brianmodels.equations.language.regroup import regrouped
 from brianmodels.equations.statements import STREAM, Dynamics, step_of
 
 _NORMAL = "_normal_"

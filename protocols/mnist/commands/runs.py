@@ -25,7 +25,7 @@ def test_command(
 
     Example: brianmodels mnist test runs/first
     """
-    from protocols.mnist.network.recipe import Recipe
+    from protocols.mnist.network.recipes.recipe import Recipe
     from protocols.mnist.run import load_run
 
     loaded = load_run(run)

@@ -33,7 +33,7 @@ from protocols.mnist.commands.shared import (
 )
 
 if TYPE_CHECKING:
-    from protocols.mnist.network.named_recipes import AnyRecipe
+    from protocols.mnist.network.recipes.named import AnyRecipe
     from protocols.mnist.run import Run
 
 _LONGEST_LIST = 300  # letters
@@ -148,7 +148,7 @@ def _recipe(
     spread: list[str] | None,
 ) -> "AnyRecipe":
     """That of a run to resume or continue changes only in what the flags name."""
-    from protocols.mnist.network.named_recipes import get_recipe, with_named_parts
+    from protocols.mnist.network.recipes.named import get_recipe, with_named_parts
 
     recipe = get_recipe(**named) if earlier is None else with_named_parts(earlier, **named)
     values = parse_assignments(assignments, WORDED_SETTINGS)
@@ -162,8 +162,8 @@ def _recipe(
 
 
 def _in_words(run: "Run") -> list[str]:
-    from protocols.mnist.network.recipe import Recipe
-    from protocols.mnist.network.wiring import is_wired
+    from protocols.mnist.network.components.wiring import is_wired
+    from protocols.mnist.network.recipes.recipe import Recipe
 
     settings, recipe, metrics = run.settings, run.settings.recipe, run.metrics
     has_vote = isinstance(recipe, Recipe)

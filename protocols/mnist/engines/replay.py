@@ -13,7 +13,7 @@ from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.simulation import MAX_SEED
 from protocols.mnist.engines.brian.network import brian_network
 from protocols.mnist.engines.fused.engines import FusedLearner
-from protocols.mnist.network.recipe import Recipe, require_one_layer
+from protocols.mnist.network.recipes.recipe import Recipe, require_one_layer
 from protocols.mnist.network.variation import neuron_values, usable_weights, with_neuron_values
 
 

@@ -1,11 +1,11 @@
 """What a neuron keeps from training besides its weights, and so needs in order to train further."""
 
-from brianmodels.equations.definitions import parse_equations
-from brianmodels.equations.expressions import parse_statements
-from protocols.mnist.network import head_start
-from protocols.mnist.network.parts import Parts
-from protocols.mnist.network.plasticity import STDPRule
-from protocols.mnist.network.recipe import Recipe
+from brianmodels.equations.language.definitions import parse_equations
+from brianmodels.equations.language.expressions import parse_statements
+from protocols.mnist.network.components import head_start
+from protocols.mnist.network.components.plasticity import STDPRule
+from protocols.mnist.network.recipes.parts import Parts
+from protocols.mnist.network.recipes.recipe import Recipe
 
 
 def counters(rule: STDPRule) -> list[str]:

@@ -7,9 +7,9 @@ from brianmodels.adaptation import Adaptation
 from brianmodels.model import Model
 from protocols.mnist.data.population_code import PopulationCode
 from protocols.mnist.data.sources import Reading
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.plasticity import STDPRule
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.components.plasticity import STDPRule
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

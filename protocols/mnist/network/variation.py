@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from brian2 import Quantity, get_dimensions
 
-from protocols.mnist.network.plasticity import WEIGHT, STDPRule
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.components.plasticity import WEIGHT, STDPRule
+from protocols.mnist.network.recipes.recipe import Recipe
 
 ALIVE, _SYNAPSE_ALIVE = "is_alive", "synapse_is_alive"
 _STREAM = 3  # of a run's seed, beside those in stages/schedule.py

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from brianmodels.codegen.state import after, constant_values, initial_state
-from brianmodels.equations.expressions import RANDOM_FUNCTIONS
+from brianmodels.equations.language.expressions import RANDOM_FUNCTIONS
 from brianmodels.equations.statements import step_of
 from brianmodels.model import numerically_safe
 from protocols.mnist.data.pixels import WHITE, has_light_background
 from protocols.mnist.data.samples import Images
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.recipe import Recipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.stages.state import NetworkState
 from protocols.mnist.stages.stimuli import Stimuli

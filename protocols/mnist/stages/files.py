@@ -8,7 +8,7 @@ from brianmodels.base.files import PathName, user_path
 from brianmodels.storage.formats import MNIST_RUN
 from brianmodels.storage.resuming import stored_settings
 from brianmodels.storage.run_folder import RunFolder
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
 from protocols.mnist.network.settings import STORED_CLASSES, Settings, as_in_version_1
 from protocols.mnist.stages.state import NetworkState
 

@@ -10,7 +10,7 @@ from protocols.mnist.engines.brian.engines import BrianLearner
 from protocols.mnist.engines.fused.convolution import ConvolutionalLayer
 from protocols.mnist.engines.fused.engines import FusedLearner
 from protocols.mnist.engines.interface import Learner
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.variation import usable_weights, with_neuron_values
 from protocols.mnist.stages.schedule import scheduled_batch

@@ -9,7 +9,7 @@ from protocols.mnist.engines.brian.engines import BrianResponder
 from protocols.mnist.engines.fused.convolution import ConvolutionalLayer
 from protocols.mnist.engines.fused.engines import FusedResponder
 from protocols.mnist.engines.interface import ImageBatch, Responder, Responses, usable_threads
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.variation import with_neuron_values
 from protocols.mnist.stages.learning import require_fused

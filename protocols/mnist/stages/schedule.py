@@ -7,8 +7,8 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from protocols.mnist.engines.interface import ImageBatch
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.named_recipes import AnyRecipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.named import AnyRecipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.stages.stimuli import Stimuli, batch_of
 

@@ -9,7 +9,7 @@ from brianmodels.base.progress import Progress
 from protocols.mnist.data.labels import class_numbers
 from protocols.mnist.engines.interface import Responder
 from protocols.mnist.network import readout
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.softmax import class_scores, fit_softmax
 from protocols.mnist.stages.responses import responses_to

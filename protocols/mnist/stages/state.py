@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocols.mnist.network.convolutional import ConvolutionalRecipe
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
+from protocols.mnist.network.recipes.recipe import Recipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.variation import neuron_values
 

@@ -18,7 +18,7 @@ from protocols.mnist.data.samples import (
     with_pixels,
 )
 from protocols.mnist.engines.interface import ImageBatch
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.recipe import Recipe
 from protocols.mnist.network.settings import Settings
 
 Stimuli = Images | SpikeTrains

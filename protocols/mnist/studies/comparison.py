@@ -9,7 +9,7 @@ from brianmodels.reporting.plotting import SERIES, bare
 from brianmodels.reporting.table_operations import rows_where
 from brianmodels.reporting.tables import Table
 from protocols.mnist.data.datasets import Dataset, Source
-from protocols.mnist.network.mechanisms import ADAPTATIONS
+from protocols.mnist.network.components.mechanisms import ADAPTATIONS
 from protocols.mnist.studies.grid import MEASURES, Grid, plan_trials, run_trials
 
 SET_POINTS = (4, 8, 14, 24)

@@ -21,10 +21,10 @@ from brianmodels.reporting.tables import Table, as_text, rows_as_json
 from brianmodels.simulation import MAX_SEED
 from brianmodels.storage.records import from_json, to_json
 from protocols.mnist.data.datasets import Dataset, Source, load_dataset
-from protocols.mnist.network.named_recipes import AnyRecipe, get_recipe
-from protocols.mnist.network.parts import Parts
-from protocols.mnist.network.plasticity import STDPRule
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.components.plasticity import STDPRule
+from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
+from protocols.mnist.network.recipes.parts import Parts
+from protocols.mnist.network.recipes.recipe import Recipe
 from protocols.mnist.network.settings import STORED_CLASSES
 from protocols.mnist.training import MAX_IMAGES, train
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.base.files import PathName, user_path
-from protocols.mnist.network.named_recipes import get_recipe
+from protocols.mnist.network.recipes.named import get_recipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.run import Run
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from brianmodels.base.errors import UnsupportedError
 from brianmodels.codegen.state import constant_values, initial_state, value_of
-from brianmodels.equations.expressions import RANDOM_FUNCTIONS, is_noise, tree
+from brianmodels.equations.language.expressions import RANDOM_FUNCTIONS, is_noise, tree
 from brianmodels.model import Model, as_one_neuron
 from brianmodels.simulation import SimulationResult, trace_of
 

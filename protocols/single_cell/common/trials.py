@@ -14,7 +14,12 @@ import numpy as np
 from brian2 import Quantity, get_dimensions
 
 from brianmodels.base.errors import whole_number
-from brianmodels.equations.expressions import RANDOM_FUNCTIONS, functions_in, is_noise, tree
+from brianmodels.equations.language.expressions import (
+    RANDOM_FUNCTIONS,
+    functions_in,
+    is_noise,
+    tree,
+)
 from brianmodels.equations.specification import step_expressions
 from brianmodels.model import MAX_NEURONS, Model
 from brianmodels.reporting.tables import Table, as_text, heading, in_display_unit

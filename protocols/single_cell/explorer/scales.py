@@ -8,7 +8,7 @@ from brian2 import Quantity, amp, farad, get_dimensions, ms, mV, nS, ohm, second
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.quantities import display_unit, format_quantity, with_dimensions
-from brianmodels.equations.parameters import Value
+from brianmodels.equations.language.parameters import Value
 from brianmodels.model import Model
 
 _POSITIONS = 201

@@ -12,7 +12,7 @@ from brian2 import Quantity
 
 from brianmodels.base.errors import BrianModelsError, DivergenceError, unknown
 from brianmodels.base.quantities import seconds
-from brianmodels.equations.parameters import Value
+from brianmodels.equations.language.parameters import Value
 from brianmodels.model import Model, as_one_neuron, require_model, time_step
 from brianmodels.notation.model_file import file_name_for
 from protocols.single_cell.commands.chosen_flags import flags_for

@@ -10,7 +10,7 @@ from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.quantities import as_quantity, format_quantity, seconds, with_dimensions
 from brianmodels.codegen.state import constant_values
 from brianmodels.equations.checks import WEIGHT
-from brianmodels.equations.expressions import evaluate, parse_increments, tree
+from brianmodels.equations.language.expressions import evaluate, parse_increments, tree
 from brianmodels.model import Model, require_model, time_step
 from brianmodels.reporting.plotting import GREY
 from brianmodels.reporting.result import counted

@@ -17,8 +17,8 @@ from brian2 import (
 )
 
 from brianmodels.catalogue import get_model
-from protocols.circuits.layer import neuron_layer
-from protocols.circuits.synapses import facilitating_synapses, static_synapses
+from protocols.circuits.blocks.layer import neuron_layer
+from protocols.circuits.blocks.synapses import facilitating_synapses, static_synapses
 
 DT = 1 * ms
 SETTLING, SHOWING = 500, 1500  # steps; the synapses settle in the first of a showing's

@@ -5,7 +5,7 @@ from brian2 import ms, nS
 from allen_fits import fit_model
 from allen_fits.fitting.diagnosis import about_the_scores
 from allen_fits.fitting.scoring import Scores
-from allen_fits.fitting.spike_score import SpikeScore, Target
+from allen_fits.fitting.searching.spike_score import SpikeScore, Target
 from benchmarks.carry_over import recorded, slow_potassium_cell
 
 

@@ -6,7 +6,7 @@ from brian2 import mV
 
 from allen_fits import load_fit, load_recording
 from allen_fits.fitting.fit_files import FitFiles, run_all
-from allen_fits.fitting.procedure import tasks
+from allen_fits.fitting.planning import planned_fits
 from brianmodels import BrianModelsError, get_model
 from brianmodels.base.progress import silent
 
@@ -16,7 +16,9 @@ LIF = get_model("lif")
 
 
 def planned(**changes):
-    return tasks(load_recording(STORED / "cell.npz"), [replace(LIF, **changes)], generations=2)
+    return planned_fits(
+        load_recording(STORED / "cell.npz"), [replace(LIF, **changes)], generations=2
+    )
 
 
 @pytest.mark.parametrize(

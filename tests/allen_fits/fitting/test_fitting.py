@@ -16,9 +16,9 @@ from allen_fits import (
     load_recording,
     predict,
 )
-from allen_fits.fitting.regression import Regression
-from allen_fits.fitting.spike_score import SpikeScore, Target
-from allen_fits.fitting.sweep_pieces import split, whole_pieces
+from allen_fits.fitting.data.regression import Regression
+from allen_fits.fitting.data.sweep_pieces import split, whole_pieces
+from allen_fits.fitting.searching.spike_score import SpikeScore, Target
 from brianmodels import BrianModelsError, Model, explained_variance_ratio, get_model, simulate
 from brianmodels.backends.brian.devices import isolated
 from protocols import noise_current, step_current

@@ -13,7 +13,7 @@ from allen_fits.fitting.gif.ascent import History
 from allen_fits.fitting.gif.electrode import find_electrode
 from allen_fits.fitting.gif.threshold import spike_evidence
 from allen_fits.fitting.md_star import md_star
-from allen_fits.fitting.procedure import tasks
+from allen_fits.fitting.planning import planned_fits
 from brianmodels import BrianModelsError, get_model, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:gif. ", "ignore:glif3. ")
@@ -208,7 +208,7 @@ def spiking(trace):
 
 
 def test_the_refractory_period_gives_way_to_the_cell(spiking):
-    [task] = tasks(spiking, ["gif"], method="likelihood")
+    [task] = planned_fits(spiking, ["gif"], method="likelihood")
     assert task.model.parameters["t_ref"] / ms == pytest.approx(3)
 
 

@@ -10,10 +10,15 @@ from brianmodels import BrianModelsError, get_model
 from brianmodels.analysis.intervals import half_interval
 from brianmodels.reporting.table_operations import rows_where
 from protocols import adaptation_causes
-from protocols.circuits.chains import PROBES, Rates
-from protocols.circuits.expectations import Range
-from protocols.circuits.measures import estimate, means_for_jackknife, measures_of, slope_and_shift
 from protocols.circuits.populations import BIN
+from protocols.circuits.three_causes.chains import PROBES, Rates
+from protocols.circuits.three_causes.expectations import Range
+from protocols.circuits.three_causes.measures import (
+    estimate,
+    means_for_jackknife,
+    measures_of,
+    slope_and_shift,
+)
 
 
 def test_the_jackknife_of_a_mean_is_students_interval():

@@ -16,13 +16,13 @@ from brianmodels.backends.registry import engine
 from brianmodels.base.errors import UnsupportedError
 from brianmodels.base.quantities import unit_expression
 from brianmodels.codegen.state import initial_state
-from brianmodels.equations.definitions import parse_equations
+from brianmodels.equations.language.definitions import parse_equations
 from brianmodels.equations.statements import REFRACTORY_STATE
 from protocols.mnist.engines.brian.network import brian_network
 from protocols.mnist.engines.brian.presenter import Presenter
 from protocols.mnist.engines.interface import ImageBatch, Responses, State
 from protocols.mnist.network.memory import counters, lasting_variables
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.recipe import Recipe
 
 # Each batch builds the network anew, which costs most where it is compiled.
 BATCH_SIZES = {"numpy": 20, "cython": 100, "cpp_standalone": 5000, "genn": 5000, "cuda": 5000}

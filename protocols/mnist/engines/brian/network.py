@@ -12,7 +12,7 @@ from brianmodels.base.errors import BrianModelsError, UnsupportedError
 from brianmodels.base.quantities import format_quantity, unit_expression
 from brianmodels.equations.statements import add_to_integration
 from protocols.mnist.engines.brian import winners
-from protocols.mnist.network.recipe import Recipe, require_one_layer
+from protocols.mnist.network.recipes.recipe import Recipe, require_one_layer
 from protocols.mnist.network.variation import neuron_values, synapses_of, with_neuron_values
 
 

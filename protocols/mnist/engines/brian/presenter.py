@@ -18,7 +18,7 @@ from brian2 import (
 
 from brianmodels.backends.brian.population import first_slot
 from brianmodels.backends.gpu.devices import on_genn
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.recipe import Recipe
 
 
 def _showing(shift: str = "") -> str:

@@ -7,8 +7,8 @@ from brian2 import Clock, Synapses
 
 from brianmodels.backends.gpu.devices import on_genn
 from brianmodels.base.errors import UnsupportedError
-from protocols.mnist.network.plasticity import WEIGHT
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.components.plasticity import WEIGHT
+from protocols.mnist.network.recipes.recipe import Recipe
 
 NEURON_VARIABLES = "spikes_of_neuron : 1\nspikes_of_layer : 1\nstronger_rivals : 1"
 

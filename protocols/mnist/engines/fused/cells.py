@@ -9,13 +9,13 @@ from brianmodels.base.errors import unknown
 from brianmodels.codegen.neuron import NeuronCode, varying_functions
 from brianmodels.codegen.state import constant_values, initial_state
 from brianmodels.codegen.translator import refusal
-from brianmodels.equations.definitions import CLOCK_AND_GROUP_NAMES
-from brianmodels.equations.expressions import Statement, needed_for, parse_statements
-from brianmodels.equations.regroup import change_in, regrouped
+from brianmodels.equations.language.definitions import CLOCK_AND_GROUP_NAMES
+from brianmodels.equations.language.expressions import Statement, needed_for, parse_statements
+from brianmodels.equations.language.regroup import change_in, regrouped
 from brianmodels.equations.specification import assigned_names
 from brianmodels.equations.statements import STREAM, Step, step_of
 from brianmodels.model import Model, numerically_safe
-from protocols.mnist.network.compatibility import FAST_VARIABLES
+from protocols.mnist.network.components.compatibility import FAST_VARIABLES
 
 PRECISIONS = {"float32": "float", "float64": "double"}
 # These add a change to the old value. With the others, float32 would lose a slow variable's change.

@@ -23,7 +23,7 @@ from protocols.mnist.engines.fused.cells import (
 from protocols.mnist.engines.fused.kernel import FLAGS
 from protocols.mnist.engines.fused.rule import WinnerRuleCode
 from protocols.mnist.engines.interface import ImageBatch, Responses, State
-from protocols.mnist.network.convolutional import MAX_FEATURES, NEVER, ConvolutionalRecipe
+from protocols.mnist.network.recipes.convolutional import MAX_FEATURES, NEVER, ConvolutionalRecipe
 
 _SIZES = ["height", "width", "channels"]
 _SETTINGS = ["neurons", "window", "steps", "winners", "winner_distance"]

@@ -10,7 +10,7 @@ from brianmodels.base.errors import BrianModelsError
 from protocols.mnist.engines.fused.kernel import Kernel
 from protocols.mnist.engines.interface import ImageBatch, Responses, State
 from protocols.mnist.network.memory import lasting_variables
-from protocols.mnist.network.recipe import Recipe
+from protocols.mnist.network.recipes.recipe import Recipe
 
 _NEURON_STEPS_IN_BATCH = 1e9
 # A smaller network or image than these is counted as this large.

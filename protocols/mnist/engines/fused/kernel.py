@@ -10,7 +10,7 @@ from brianmodels.codegen.compiler import load_kernel
 from brianmodels.codegen.rendering import render
 from brianmodels.codegen.state import after, constant_values
 from brianmodels.codegen.translator import refusal
-from brianmodels.equations.expressions import needed_for
+from brianmodels.equations.language.expressions import needed_for
 from brianmodels.model import numerically_safe
 from protocols.mnist.engines.fused.cells import (
     PRECISIONS,
@@ -20,10 +20,10 @@ from protocols.mnist.engines.fused.cells import (
 )
 from protocols.mnist.engines.fused.rule import RuleCode, WinnerRuleCode
 from protocols.mnist.engines.interface import ImageBatch
-from protocols.mnist.network.plasticity import STDPRule
-from protocols.mnist.network.recipe import CODINGS, Recipe
+from protocols.mnist.network.components.plasticity import STDPRule
+from protocols.mnist.network.components.wiring import is_wired
+from protocols.mnist.network.recipes.recipe import CODINGS, Recipe
 from protocols.mnist.network.variation import synapses_of
-from protocols.mnist.network.wiring import is_wired
 
 FLAGS = ("-ffp-contract=fast",)
 _STEP_ROUNDING = 1e-3  # so that a spike at the very start of a step falls in it

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 
 from brianmodels.codegen.translator import Translator, refusal, slots
-from brianmodels.equations.definitions import BUILT_IN_VALUES
-from brianmodels.equations.expressions import Statement, needed_for
+from brianmodels.equations.language.definitions import BUILT_IN_VALUES
+from brianmodels.equations.language.expressions import Statement, needed_for
 from brianmodels.equations.specification import INPUT
 from brianmodels.equations.statements import STREAM, solution_over_any_time, step_of
-from protocols.mnist.network.plasticity import WEIGHT, STDPRule
+from protocols.mnist.network.components.plasticity import WEIGHT, STDPRule
 
 _STREAM = {STREAM: "stream"}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from protocols.mnist import Dataset, get_recipe, train
-from protocols.mnist.network.mechanisms import ADAPTATIONS
+from protocols.mnist.network.components.mechanisms import ADAPTATIONS
 
 SMALL = ["--data", "bars.npz", "--neurons", "6", "--images", "300", "--processes", "1"]
 

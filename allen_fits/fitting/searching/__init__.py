@@ -1,0 +1,1 @@
+"""Searching for the parameters whose spikes best match a cell's."""

@@ -1,0 +1,1 @@
+"""What is particular to a family of current steps: its score, its report and its panels."""

@@ -1,0 +1,1 @@
+"""Finding spikes, steps and the kind of clamp in plain arrays of samples."""

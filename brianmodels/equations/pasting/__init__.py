@@ -1,0 +1,1 @@
+"""Taking a user's own Brian2 objects as the parts of a model."""

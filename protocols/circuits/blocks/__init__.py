@@ -1,0 +1,1 @@
+"""Building blocks for a user's own Brian2 network."""

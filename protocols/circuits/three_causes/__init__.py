@@ -1,0 +1,1 @@
+"""The protocol that tells three causes of adaptation apart."""

@@ -1,0 +1,1 @@
+"""The neurons, adaptation mechanisms and learning rules of which recipes are made."""

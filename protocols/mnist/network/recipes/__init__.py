@@ -1,0 +1,1 @@
+"""The kinds of recipe, and the recipes that have names."""
