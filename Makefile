@@ -1,20 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+# It does the installing, so that Windows needs no make.
+MAKE_PY = $(PYTHON) make.py --venv $(VENV)
 
 .PHONY: demo install test test-all lint docs reference gallery benchmark
 
-demo: install
-	$(BIN)/brianmodels demo
-
-install: $(VENV)/.installed
-
-test: $(VENV)/.installed-test
-	$(PYTEST) --quick
-
-test-all: $(VENV)/.installed-test
-	$(PYTEST) -ra
+demo install test test-all:
+	@$(MAKE_PY) $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -42,14 +35,5 @@ benchmark: install
 	$(BIN)/python -m benchmarks.gradient
 	$(BIN)/python -m benchmarks.lsnn
 
-$(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("brianmodels needs Python 3.11 or newer: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/.installed: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
-	touch $@
-
-$(VENV)/.installed-%: setup.cfg | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
-	touch $@ $(VENV)/.installed
+$(VENV)/.installed-%: setup.cfg
+	@$(MAKE_PY) install --extra $*

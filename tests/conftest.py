@@ -65,10 +65,11 @@ def pytest_terminal_summary(terminalreporter, config):
     if config.getoption("--quick"):
         skipped = terminalreporter.stats.get("skipped", [])
         slow = sum(report.longrepr[2].endswith(SLOW) for report in skipped)
+        make = "python make.py" if os.name == "nt" else "make"
         terminalreporter.write_line(
-            f"Skipped {slow} slow tests: `make test-all` runs them.\n"
+            f"Skipped {slow} slow tests: `{make} test-all` runs them.\n"
             f"Skipped {len(skipped) - slow} that need PyTorch, real data or another tool, which "
-            "`make test-all` names."
+            f"`{make} test-all` names."
         )
 
 
