@@ -4,7 +4,6 @@ import argparse
 import json
 import multiprocessing
 import os
-import resource
 import runpy
 import shutil
 import signal
@@ -20,7 +19,7 @@ from unittest.mock import patch
 import brian2
 import matplotlib
 
-from brianmodels.base.files import atomic_path
+from brianmodels.base.files import write_text
 
 CPU_SECONDS, BYTES = 90, 6 * 2**30  # for each example
 _FORBIDDEN_EVENTS = ("socket.", "urllib.", "os.system")
@@ -67,12 +66,13 @@ def run_script(script: Path, setup_seconds: int) -> str | None:
 
 
 def _save(file: Path, result: Result) -> None:
-    with atomic_path(file) as partial:
-        partial.write_text(json.dumps(result, indent=1), "utf-8")
+    write_text(file, json.dumps(result, indent=1))
 
 
 def _examine_apart(examine: Callable[[Path], Result], script: Path, file: Path) -> None:
     """In a copy of the example's folder, since some write files beside themselves."""
+    import resource  # Windows has none
+
     resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
     resource.setrlimit(resource.RLIMIT_AS, (BYTES, BYTES))
     log = os.open(file.with_suffix(".log"), os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644)
@@ -94,6 +94,8 @@ def examine_all(
     parser.add_argument("examples", type=Path, help="the folder examples/ of Brian2's source")
     parser.add_argument("--out", type=Path, default=default_out, help="resumed if it exists")
     arguments = parser.parse_args()
+    if sys.platform == "win32":
+        parser.error("each example runs in a forked process, so this needs Linux or macOS")
     examples, out = arguments.examples.resolve(), arguments.out.resolve()
     scripts = [s for s in sorted(examples.rglob("*.py")) if making.encode() in s.read_bytes()]
     if not scripts:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from brianmodels.base.files import write_text
 from figures.regeneration import all_figures, make_figures
 
 HERE = Path(__file__).parent
@@ -36,7 +37,7 @@ def main() -> None:
             # A palette makes the file a third of the size.
             small = Image.open(picture).convert("RGB").quantize(128, dither=Image.Dither.NONE)
             small.save(HERE / "gallery" / f"{name}.png", optimize=True)
-    (HERE / "README.md").write_text(page(), "utf-8")
+    write_text(HERE / "README.md", page())
     for name, why in {**made.skipped, **made.failures}.items():
         print(f"Kept the old {name}. {why}")
 

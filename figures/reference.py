@@ -10,7 +10,7 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any, NamedTuple
 
-from brianmodels.base.files import atomic_path, user_path
+from brianmodels.base.files import user_path, write_text
 from brianmodels.base.quantities import format_quantity
 from brianmodels.catalogue import get_model, model_names, model_options
 from brianmodels.model import Model
@@ -155,8 +155,7 @@ def write_reference(folder: Path, redraw: bool = False) -> None:
             with drawn_to(folder / name, result.figure_size, dpi=80, metadata=note) as figure:
                 result.plot(figure)
         else:
-            with atomic_path(folder / name) as partial:
-                partial.write_text(content, "utf-8")
+            write_text(folder / name, content)
 
 
 if __name__ == "__main__":

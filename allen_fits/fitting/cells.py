@@ -6,6 +6,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -121,9 +122,11 @@ def _distinct_names(paths: Sequence[Path]) -> dict[Path, str]:
         by_stem[path.stem.lower()].append(path)
     names = {}
     for alike in by_stem.values():
-        common = Path(os.path.commonpath([path.resolve().parent for path in alike]))
+        # By parts, since files on two of Windows' drives have no folder in common.
+        levels = zip(*(path.resolve().parent.parts for path in alike), strict=False)
+        shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
         for path in alike:
-            own = "_".join(path.resolve().relative_to(common).parts).replace(".", "_")
+            own = "_".join(path.resolve().parts[shared:]).replace(".", "_").replace(":\\", "")
             names[path] = own if len(alike) > 1 else path.stem
     return names
 

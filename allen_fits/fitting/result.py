@@ -21,7 +21,7 @@ from allen_fits.fitting.scoring import Scores
 from allen_fits.fitting.steps.comparison import StepReport
 from allen_fits.glif.config import load_glif
 from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.files import PathName, atomic_path, refuse_existing, user_path
+from brianmodels.base.files import PathName, refuse_existing, user_path, write_text
 from brianmodels.base.quantities import format_quantity
 from brianmodels.catalogue import get_model, model_names
 from brianmodels.model import Model
@@ -195,8 +195,7 @@ class Fit(Result):
         if not overwrite:
             refuse_existing(target)
         content = self.as_record()
-        with atomic_path(target) as partial:
-            partial.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", "utf-8")
+        write_text(target, json.dumps(content, indent=1, allow_nan=False) + "\n")
 
 
 def score_table(fits: Sequence[Fit]) -> Table:

@@ -14,7 +14,7 @@ import numpy as np
 from brian2 import Hz, Quantity, amp, farad, ohm, second, volt
 
 from brianmodels.base.errors import BrianModelsError, UnsupportedError, unknown
-from brianmodels.base.files import PathName, atomic_path, refuse_existing, user_path
+from brianmodels.base.files import PathName, refuse_existing, user_path, write_text
 from brianmodels.catalogue import get_model
 from brianmodels.codegen.state import initial_state
 from brianmodels.model import Model, require_model, time_step
@@ -357,5 +357,4 @@ def save_glif(
     config, target = glif_config(model, dt), user_path(path)
     if not overwrite:
         refuse_existing(target)
-    with atomic_path(target) as partial:
-        partial.write_text(json.dumps(config, indent=2) + "\n", "utf-8")
+    write_text(target, json.dumps(config, indent=2) + "\n")

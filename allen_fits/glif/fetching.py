@@ -11,7 +11,7 @@ from allen_fits.glif.config import load_glif
 from allen_fits.recordings.reading import load_recording
 from allen_fits.recordings.recording import Recording
 from brianmodels.base.errors import BrianModelsError, whole_number
-from brianmodels.base.files import atomic_path, cache_folder
+from brianmodels.base.files import atomic_path, cache_folder, write_text
 from brianmodels.base.progress import Progress, silent
 from brianmodels.model import Model
 from brianmodels.storage.downloads import DownloadError, chunks_of
@@ -78,8 +78,7 @@ def config_files(specimen_id: int) -> dict[str, Path]:
     names = complete.read_text("ascii").split() if complete.is_file() else []
     if not names or not all((folder / f"{name}.json").is_file() for name in names):
         names = _download_configs(specimen_id, folder)
-        with atomic_path(complete) as partial:
-            partial.write_text(" ".join(names), "ascii")
+        write_text(complete, " ".join(names))
     return {name: folder / f"{name}.json" for name in names}
 
 

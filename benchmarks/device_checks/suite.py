@@ -22,7 +22,7 @@ from brian2.devices.device import all_devices, runtime_device
 from brian2.tests import PreferencePlugin, make_argv
 
 from benchmarks.device_checks.counting import FUSED, CountingDevice
-from brianmodels.base.files import atomic_path
+from brianmodels.base.files import write_text
 
 MARKERS = "not long and not standalone_only"
 # Without these, each run that falls back would compile Cython.
@@ -63,8 +63,7 @@ class Recorder:
         if self._key == "outcome":
             self._found["runs"] = dict(self._device.runs)
         self._results.setdefault(item.nodeid, {}).update(self._found)
-        with atomic_path(self._file) as partial:
-            partial.write_text(json.dumps(self._results, indent=1), "utf-8")
+        write_text(self._file, json.dumps(self._results, indent=1))
         return handled
 
     def pytest_runtest_logreport(self, report: Any) -> None:

@@ -3,8 +3,10 @@
 import codecs
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -14,6 +16,8 @@ from brianmodels.base.errors import BrianModelsError
 PARTIAL_PREFIX = ".partial-"
 # What a user may pass where a file or a folder is asked for.
 PathName = str | os.PathLike[str]
+# Seconds between tries at replacing a file that is in use.
+_PAUSES = (0.01, 0.05, 0.25, 1)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,9 +48,38 @@ def atomic_path(target: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(target)
+        _replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while any program has either file open, as a virus scanner briefly does."""
+    if sys.platform != "win32":
+        partial.replace(target)
+        return
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(pause)
+    try:
+        partial.replace(target)
+    except PermissionError as error:
+        raise PermissionError(
+            f"Cannot replace {target}. If another program has it open, close it there."
+        ) from error
+
+
+def write_text(target: Path, text: str) -> None:
+    """Write a whole file, with the same bytes on every system."""
+    with atomic_path(target) as partial:
+        partial.write_bytes(text.encode())
+
+
+def in_name_order(paths: Iterable[Path]) -> list[Path]:
+    """Sorted alike on every system. Windows' paths would compare without their letters' case."""
+    return sorted(paths, key=lambda path: path.parts)
 
 
 def check_writable(target: Path, inputs: Iterable[Path] = ()) -> None:

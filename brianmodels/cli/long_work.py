@@ -1,6 +1,5 @@
 """Training runs and sweeps: their progress, their workers, and what Ctrl-C says."""
 
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from brianmodels.base.progress import Progress
+from brianmodels.base.shell import as_typed
 from brianmodels.cli.options import Json, Overwrite, Processes, Scheduler, with_shared_flags
 from brianmodels.cli.results import SOME_FAILED, report
 from brianmodels.reporting.progress_bars import progress_bars
@@ -37,7 +37,7 @@ def resumable_run(command: str, out: Path) -> Iterator[Progress]:
     """Progress bars for a run in `out`, which can be resumed once it has stored its settings."""
     from brianmodels.storage.run_folder import SETTINGS
 
-    again = f"brianmodels {command} --out {shlex.quote(str(out))} --resume"
+    again = f"brianmodels {command} --out {as_typed(out)} --resume"
     with _resumable(lambda: again if (out / SETTINGS).exists() else None) as progress:
         yield progress
 

@@ -1,5 +1,6 @@
 """The entry point. Commands come from the `brianmodels.commands` entry points."""
 
+import io
 import logging
 import os
 import re
@@ -22,6 +23,7 @@ from brianmodels.cli.help_page import CommandList
 USER_MISTAKE = 2  # an exit status
 _PACKAGES_FOLDER = Path(__file__).resolve().parents[2]
 _SIBLING_PACKAGES = ("protocols", "allen_fits", "figures")
+_FAILING_ERROR_MODES = ("strict", "surrogateescape")
 
 
 def _show_version(wanted: bool) -> None:
@@ -92,6 +94,12 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say("Warning", message)
 
 
+def _allow_any_character() -> None:
+    """Windows gives a pipe or a file a code page, which lacks most characters, such as Ω."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in _FAILING_ERROR_MODES:
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command that `arguments` name, by default those of the process, and exit."""
     copy_context().run(_run, sys.argv[1:] if arguments is None else arguments)
@@ -100,6 +108,7 @@ def main(arguments: list[str] | None = None) -> None:
 def _run(arguments: list[str]) -> None:
     # Importing Brian2 would otherwise do this later, and take the warnings over.
     logging.captureWarnings(True)
+    _allow_any_character()
     try:
         command = get_command(build_app())
         RUNNING_FLAGS.set(flags_of(command, arguments))

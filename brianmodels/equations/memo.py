@@ -11,7 +11,7 @@ from typing import Any
 import brian2
 import sympy
 
-from brianmodels.base.files import atomic_path, cache_folder
+from brianmodels.base.files import cache_folder, write_text
 
 
 def _digest(text: str) -> str:
@@ -34,6 +34,6 @@ def remembered(question: object, work_out: Callable[[], Any]) -> Any:
             return json.loads(answer)
     answer = json.dumps(work_out())
     # A cache that cannot be used only costs time.
-    with suppress(OSError), atomic_path(file) as partial:
-        partial.write_text(f"{_digest(answer)}\n{answer}", "ascii")
+    with suppress(OSError):
+        write_text(file, f"{_digest(answer)}\n{answer}")
     return json.loads(answer)

@@ -3,10 +3,11 @@
 from importlib.util import find_spec
 
 from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.shell import install_command
 
 if find_spec("torch") is None:
     raise BrianModelsError(
-        "Training by gradient needs PyTorch. In the clone: pip install '.[torch]'"
+        f"Training by gradient needs PyTorch. In the clone: {install_command('torch')}"
     )
 
 from brianmodels.gradient.delays import DelayedLinear

@@ -51,7 +51,7 @@ def _joined(
     strings = strings or {"model": "weight : 1", "on_pre": "synaptic_input_post += weight"}
     synapses = Synapses(source, target, clock=target.clock, name=name, **strings)
     targets, sources = np.indices(weight.shape).reshape(2, -1)
-    synapses.connect(i=sources, j=targets)
+    synapses.connect(i=sources, j=targets, namespace={})
     synapses.weight = weight.ravel()
     return synapses
 

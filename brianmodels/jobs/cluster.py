@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.shell import install_command
 from brianmodels.base.version import __version__
 from brianmodels.jobs.job import Job, Outcome, attempt
 
@@ -23,7 +24,7 @@ def _connected(scheduler: Any) -> AbstractContextManager[Any]:
         from distributed.comm import get_address_host_port
     except ImportError as error:
         raise BrianModelsError(
-            "A cluster needs Dask. In the clone: pip install '.[cluster]'"
+            f"A cluster needs Dask. In the clone: {install_command('cluster')}"
         ) from error
     if isinstance(scheduler, Client):
         return nullcontext(scheduler)

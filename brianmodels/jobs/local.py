@@ -1,7 +1,9 @@
 """Jobs on processes of this machine."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -12,7 +14,7 @@ from typing import Any
 from brianmodels.base.version import __version__
 from brianmodels.jobs.job import Job, Outcome, attempt
 
-_SECONDS_BETWEEN_LOOKS = 0.5  # at whether the parent is still there
+_SECONDS_BETWEEN_LOOKS = 0.5  # at whether the parent is still there, and at Ctrl-C
 
 
 def available_cores() -> int:
@@ -21,11 +23,18 @@ def available_cores() -> int:
     return cores or 1
 
 
+def _is_alive(parent: int) -> bool:
+    if sys.platform == "win32":  # an orphan keeps its parent's number there
+        process = multiprocessing.parent_process()
+        return process is not None and process.is_alive()
+    return os.getppid() == parent
+
+
 def _serve(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends if that is killed."""
 
     def end_with_parent() -> None:
-        while os.getppid() == parent:
+        while _is_alive(parent):
             time.sleep(_SECONDS_BETWEEN_LOOKS)
         os._exit(1)
 
@@ -56,7 +65,8 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outco
                 call = (attempt, job.function, job.sent_data(), job.arguments, __version__)
                 running[idle[-1].submit(*call)] = job, idle[-1]
                 idle.pop()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # On Windows, Ctrl-C is heard only once the wait is over.
+            for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                 job, worker = running.pop(future)
                 idle.append(_new_worker() if future.exception() else worker)
                 if future.exception():

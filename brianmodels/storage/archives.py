@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.files import PathName, user_path
+from brianmodels.base.files import PathName, in_name_order, user_path
 
 MAX_MEMBER_BYTES = 200_000_000
 MAX_MEMBERS = 1_000_000
@@ -34,7 +34,7 @@ def existing(source: PathName) -> Path:
 def _files_under(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     """Links are followed, except to a folder that they lie in."""
     if (real := folder.resolve()) not in above:
-        for entry in sorted(folder.iterdir()):
+        for entry in in_name_order(folder.iterdir()):
             if entry.is_dir():
                 yield from _files_under(entry, (*above, real))
             elif entry.is_file():

@@ -1,6 +1,5 @@
 """Long work in small parts, with checkpoints, so that a broken run ends as an unbroken one does."""
 
-import shlex
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
@@ -9,6 +8,7 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
+from brianmodels.base.shell import as_typed
 from brianmodels.storage.records import from_json, to_json
 from brianmodels.storage.run_folder import CHECKPOINT, METRICS, SETTINGS, RunFolder
 from brianmodels.storage.sameness import require_same
@@ -133,7 +133,7 @@ def finished_settings(
         raise BrianModelsError(
             f"The run in {folder.path} has not finished. Repeat its call with `resume=True`, "
             "or continue it with: "
-            f"brianmodels {command(settings)} --out {shlex.quote(str(folder.path))} --resume"
+            f"brianmodels {command(settings)} --out {as_typed(folder.path)} --resume"
         )
     return settings
 

@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.files import PARTIAL_PREFIX, atomic_path
+from brianmodels.base.files import PARTIAL_PREFIX, atomic_path, write_text
 from brianmodels.storage.formats import Format
 
 SETTINGS, CHECKPOINT, METRICS = "settings.json", "checkpoint.npz", "metrics.json"
@@ -104,8 +104,7 @@ class RunFolder:
 
     def write_json(self, name: str, content: Any) -> None:
         """Write a JSON file."""
-        with atomic_path(self.path / name) as partial:
-            partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        write_text(self.path / name, json.dumps(content, indent=1) + "\n")
 
     def read_json(self, name: str) -> dict[str, Any]:
         """The object in a JSON file."""

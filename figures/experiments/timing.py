@@ -1,5 +1,6 @@
 """How the benchmarks measure."""
 
+import math
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +21,9 @@ def medians(timers: Mapping[str, Timer], rounds: int) -> dict[str, float]:
 
 
 def peak_megabytes(command: Sequence[str]) -> float:
-    """The most memory that a command takes."""
+    """The most memory that a command takes. It is not measured on Windows, and is NaN there."""
+    if sys.platform == "win32":
+        return math.nan
     # A child's peak starts at its parent's size, so a small process launches the command.
     launcher = (
         "import resource, subprocess, sys; "

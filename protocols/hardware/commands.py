@@ -106,7 +106,8 @@ def verilog(
         ", ".join(f"{count:,} {kind.replace('_', ' ')}" for kind, count in cells.items()),
         _ROUTED.format(**routed) if routed else "",
         *(f"Saved {path}" for path in paths),
-        f"To check it, in {out}: iverilog -o bench {paths[0].name} {paths[1].name} && vvp bench",
+        f"To check it, in {out}: iverilog -o bench {paths[0].name} {paths[1].name}, "
+        "and then: vvp bench",
     ]
     content = {"module": made.module, "files": list(map(str, paths)), **scores, **cells, **routed}
     report(as_json, content, *filter(None, lines))

@@ -10,7 +10,13 @@ from brianmodels.backends.fixed.emulator import Emulation
 from brianmodels.backends.fixed.lowering import DEFAULT_BITS
 from brianmodels.backends.fixed.population import word_width
 from brianmodels.backends.fixed.verilog import module_name, verilog_files
-from brianmodels.base.files import PathName, atomic_path, check_writable, refuse_existing, user_path
+from brianmodels.base.files import (
+    PathName,
+    check_writable,
+    refuse_existing,
+    user_path,
+    write_text,
+)
 from brianmodels.model import Model
 from protocols.hardware.fidelity import Design
 from protocols.hardware.fpga_tools import ice40_timing, xilinx_cells
@@ -62,8 +68,7 @@ class Verilog(NamedTuple):
             if not overwrite:
                 refuse_existing(path)
         for path, text in paths.items():
-            with atomic_path(path) as partial:
-                partial.write_text(text, "utf-8")
+            write_text(path, text)
         return list(paths)
 
     def synthesise(self) -> dict[str, int]:

@@ -48,7 +48,7 @@ def xilinx_cells(module: str, text: str) -> dict[str, int]:
     with tempfile.TemporaryDirectory(prefix="brianmodels-") as scratch:
         Path(scratch, "a.v").write_text(text, "utf-8")
         _run(scratch, "yosys", "-p", f"{script}tee -q -o cells.json stat -json")
-        report = Path(scratch, "cells.json").read_text()
+        report = Path(scratch, "cells.json").read_text("utf-8")
     # Some releases write a report that is not JSON as a whole.
     cells = json.loads(re.findall(r'"num_cells_by_type":\s*(\{.*?\})', report, re.DOTALL)[-1])
     return {
@@ -78,7 +78,7 @@ def ice40_timing(module: str, text: str) -> dict[str, float]:
         )
         chip = ["--hx8k", "--package", "ct256", "--seed", "1", "--timing-allow-fail"]
         _run(scratch, "nextpnr-ice40", *chip, "--json", "a.json", "--report", "report.json")
-        report = json.loads(Path(scratch, "report.json").read_text())
+        report = json.loads(Path(scratch, "report.json").read_text("utf-8"))
     if not report["fmax"]:
         raise BrianModelsError("This circuit's spike depends on no register. Use more bits.")
     return {

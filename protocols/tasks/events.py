@@ -17,6 +17,7 @@ from brianmodels.base.errors import BrianModelsError, spelled_as_in, unknown, wh
 from brianmodels.base.files import PathName
 from brianmodels.base.progress import Progress, silent
 from brianmodels.base.quantities import seconds
+from brianmodels.base.shell import as_typed, install_command
 from brianmodels.catalogue import get_model, model_names
 from brianmodels.model import Model
 from brianmodels.storage.archives import existing, filed, members
@@ -217,7 +218,7 @@ def _warn_of_old_tonic(version: str) -> None:
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < _LEAST_TONIC:
         warnings.warn(
             f"With NumPy 2, tonic {version} can give wrong times, which put all of an SHD sample "
-            "into one step. Run: pip install 'tonic>=1.7'",
+            f"into one step. Run: {as_typed('pip', 'install', 'tonic>=1.7')}",
             RuntimeWarning,
             stacklevel=3,
         )
@@ -228,7 +229,9 @@ def tonic_sets(name: str, folder: Path, download: bool) -> tuple["Dataset", "Dat
     try:
         from tonic import datasets
     except ImportError as error:
-        raise BrianModelsError("That needs tonic. In the clone: pip install '.[tonic]'") from error
+        raise BrianModelsError(
+            f"That needs tonic. In the clone: {install_command('tonic')}"
+        ) from error
     if name not in datasets.__all__:
         raise unknown("data set of tonic", name, datasets.__all__)
 

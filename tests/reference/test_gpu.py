@@ -14,6 +14,7 @@ import protocols
 from brianmodels import UnsupportedError, get_model, model_names
 from brianmodels.backends.gpu import toolchain
 from brianmodels.backends.registry import usable_backend
+from brianmodels.base.shell import install_command
 from protocols.mnist import Dataset, get_recipe, replay, train
 from protocols.mnist.stages.schedule import initial_weights
 
@@ -122,7 +123,7 @@ def test_a_missing_package_names_its_extra(name, cli):
         pytest.skip(f"{toolchain.PACKAGES[name]} is installed")
     outcome = cli("step", "lif", "--backend", name)
     assert outcome.status == 2
-    assert f"pip install '.[{name}]'" in outcome.err
+    assert install_command(name) in outcome.err
 
 
 def test_the_warning_of_no_gpu_points_at_the_callers_line(monkeypatch):

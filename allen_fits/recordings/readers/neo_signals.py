@@ -9,10 +9,10 @@ import numpy as np
 from allen_fits.recordings.readers.channels import Channel
 from allen_fits.recordings.readers.named_traces import Frame, Trace, frames_by_name
 from brianmodels.base.errors import BrianModelsError
+from brianmodels.base.shell import install_command
 
 # These are neo's even if their start looks like text.
 SUFFIXES = (".ibw", ".pxp", ".wcp", ".edr", ".smr", ".smrx", ".axgd", ".axgx", ".vhdr", ".nix")
-_INSTALL = "pip install 'brianmodels[neo]'"
 _NEVER = {
     # These unpickle or evaluate what a file holds, or download and load a library.
     *("PickleIO", "ElphyIO", "PhyIO", "Plexon2IO", "NeurosharectypesIO"),
@@ -69,7 +69,8 @@ def _neo(path: Path) -> Any:
         import neo
     except ImportError:
         raise BrianModelsError(
-            f"{path} is not NWB, ABF or text. neo may read it, after: {_INSTALL}"
+            f"{path} is not NWB, ABF or text. neo may read it, after this in the clone: "
+            f"{install_command('neo')}"
         ) from None
     return neo
 

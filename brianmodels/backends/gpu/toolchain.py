@@ -18,6 +18,7 @@ from brian2 import prefs
 
 from brianmodels.base.errors import UnsupportedError
 from brianmodels.base.files import cache_folder
+from brianmodels.base.shell import install_command
 
 PACKAGES = {"genn": "brian2genn", "cuda": "brian2cuda"}
 _PYTHONS = {"genn": "Python 3.11", "cuda": "Python 3.12 or newer"}
@@ -73,14 +74,14 @@ def check_ready(backend: str) -> None:
     if find_spec(PACKAGES[backend]) is None:
         raise UnsupportedError(
             f"The {backend} back end needs {PACKAGES[backend]}. It pins its own Brian2, so use a "
-            f"new environment with {_PYTHONS[backend]}. In the clone: pip install '.[{backend}]'"
+            f"new environment with {_PYTHONS[backend]}. In the clone: {install_command(backend)}"
         )
     try:
         import_module(PACKAGES[backend])
     except Exception as error:  # they fail in many ways on a Brian2 that they do not know
         raise UnsupportedError(
             f"{PACKAGES[backend]} does not import ({error}). Install the versions that work "
-            f"together, in the clone: pip install '.[{backend}]'"
+            f"together, in the clone: {install_command(backend)}"
         ) from error
     export = EXPORT.get()
     if export and not export.compile:
@@ -108,7 +109,7 @@ def _check_genn() -> None:
     advice = "Point GENN_PATH at the source of GeNN 4.9.0."
     if not folder or not (Path(folder) / "version.txt").is_file():
         raise UnsupportedError(f"The genn back end found no GeNN. {advice}")
-    version = (Path(folder) / "version.txt").read_text().strip()
+    version = (Path(folder) / "version.txt").read_text("utf-8").strip()
     if not version.startswith("4."):
         raise UnsupportedError(f"brian2genn needs GeNN 4, but {folder} holds {version}. {advice}")
     if has_gpu() and _cuda_folder() is None:

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from brianmodels.base.errors import BrianModelsError, whole_number
-from brianmodels.base.files import PathName, user_path
+from brianmodels.base.files import PathName, in_name_order, user_path
 from brianmodels.base.progress import Progress
 from protocols.mnist.data.download import fashion_folder, mnist_folder
 from protocols.mnist.data.notices import say
@@ -111,7 +111,7 @@ def read_sides(path: Path, reading: Reading, splits: Sequence[str], progress: Pr
 
 
 def _tables_in(folder: Path) -> list[Path]:
-    files = sorted(folder.iterdir())
+    files = in_name_order(folder.iterdir())
     return [p for p in files if p.suffix.lower() in (".csv", ".tsv") and p.name[0] != "."]
 
 

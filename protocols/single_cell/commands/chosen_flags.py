@@ -1,10 +1,10 @@
 """Chosen values, as one would type them for a command."""
 
-import shlex
 from collections.abc import Mapping
 
 from brian2 import Quantity
 
+from brianmodels.base.shell import as_typed
 from brianmodels.notation.quantity_text import exact_text
 
 
@@ -13,7 +13,7 @@ def flags_for(parameters: Mapping[str, Quantity], amplitude: Quantity) -> str:
     words = []
     for name, value in parameters.items():
         words += ["--set", f"{name}={_typed(value)}"]
-    return shlex.join([*words, "--amplitude", _typed(amplitude)])
+    return as_typed(*words, "--amplitude", _typed(amplitude))
 
 
 def _typed(value: Quantity) -> str:

@@ -1,6 +1,5 @@
 """`brianmodels explore`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 import protocols
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.files import check_writable, refuse_existing
+from brianmodels.base.shell import as_typed
 from brianmodels.cli.options import (
     Assignments,
     Backend,
@@ -73,7 +73,7 @@ def explore(
         words += [f"--{flag}", str(value)]
     # A later --set of the same name wins.
     words += [word for assignment in assignments or [] for word in ("--set", assignment)]
-    command = f"{shlex.join(words)} {explorer.flags}"
+    command = f"{as_typed(*words)} {explorer.flags}"
     if out:
         explorer.model.save(out, overwrite=overwrite)
     content = {"command": command, "flags": explorer.flags, "file": out and str(out)}

@@ -11,6 +11,7 @@ import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
+from brianmodels.base.shell import install_command
 from brianmodels.storage.archives import filed, members
 from protocols.tasks.datasets.clip_labels import (
     HEIDELBERG,
@@ -74,7 +75,7 @@ def read_clip(content: bytes, name: object) -> np.ndarray:
         import soundfile
     except ImportError as error:
         raise BrianModelsError(
-            "Audio needs soundfile. In the clone: pip install '.[torch]'"
+            f"Audio needs soundfile. In the clone: {install_command('torch')}"
         ) from error
     try:
         sound, rate = soundfile.read(io.BytesIO(content), dtype="float32", frames=_MAX_FRAMES)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from brianmodels.base.errors import BrianModelsError, unknown
-from brianmodels.base.files import cache_folder
+from brianmodels.base.files import cache_folder, in_name_order
 from brianmodels.base.progress import Progress
 from brianmodels.storage.downloads import DownloadError, download
 from protocols.tasks.datasets.audio import STEPS, described, hold_out_speakers
@@ -24,7 +24,8 @@ from protocols.tasks.datasets.clip_labels import UNNAMED
 from protocols.tasks.datasets.samples import Samples, binned
 
 CHANNELS, _UNITS, _STEP_SECONDS = 140, 700, 0.01
-ADDRESS = "https://zenkelab.org/datasets"
+# Public code finds the files in either folder. {name} stands for shd or ssc.
+ADDRESSES = ("https://zenkelab.org/datasets", "https://zenkelab.org/datasets/{name}")
 # MD5, as the tonic package lists them.
 CHECKSUMS = {
     "shd": {
@@ -54,7 +55,8 @@ def cached_set(name: str, may_download: bool, progress: Progress) -> Path:
     """The folder of SHD or SSC in the cache. What is missing is downloaded, if it may be."""
     if name not in CHECKSUMS:
         raise unknown("data set", name, CHECKSUMS)
-    folder, address = cache_folder(name), os.environ.get("BRIANMODELS_SHD_URL", ADDRESS)
+    folder, chosen = cache_folder(name), os.environ.get("BRIANMODELS_SHD_URL")
+    addresses = [chosen] if chosen else [address.format(name=name) for address in ADDRESSES]
     files = {folder / f"{name}_{side}.h5.zip": md5 for side, md5 in CHECKSUMS[name].items()}
     for done, (file, md5) in enumerate(files.items(), 1):
         if _md5(file) == md5:
@@ -64,8 +66,9 @@ def cached_set(name: str, may_download: bool, progress: Progress) -> Path:
                 f"{name.upper()} is not in the cache. Pass `download=True` to fetch it."
             )
         progress(f"Downloading {name.upper()}", done - 1, len(files))
+        urls = [f"{address.rstrip('/')}/{file.name}" for address in addresses]
         try:
-            download([f"{address.rstrip('/')}/{file.name}"], file, md5, _md5, _LARGEST_UNPACKED)
+            download(urls, file, md5, _md5, _LARGEST_UNPACKED)
         except DownloadError as error:
             raise BrianModelsError(
                 f"Could not download {error}. Give a folder of its files instead."
@@ -79,7 +82,7 @@ def spike_files(path: Path) -> dict[str, Path]:
     named = _FILE.fullmatch(path.name) if path.is_file() else None
     folder = path.parent if named else path
     found = []
-    for file in sorted(folder.iterdir()) if folder.is_dir() else ():
+    for file in in_name_order(folder.iterdir()) if folder.is_dir() else ():
         match = _FILE.fullmatch(file.name)
         if not match or match[1].startswith("."):
             continue

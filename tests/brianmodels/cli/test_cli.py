@@ -26,6 +26,13 @@ def test_a_warning_is_one_plain_line(monkeypatch):
     assert line.startswith("Warning: No working C++ compiler")
 
 
+def test_a_character_that_the_code_page_lacks_is_escaped(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    saved = run_in(tmp_path, "save", "lif", "--out", "µΩ.toml", encoding="cp1252")
+    assert (saved.returncode, saved.stderr) == (0, "")
+    assert "µ\\u03a9.toml" in saved.stdout
+
+
 def test_models(cli):
     assert [entry["name"] for entry in cli("models", "--json").json["models"]] == model_names()
     assert "dtheta/dt = -theta / tau_theta : volt" in cli("models", "alif").out

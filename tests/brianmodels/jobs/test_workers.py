@@ -67,13 +67,19 @@ def test_a_worker_ends_with_its_parent(tmp_path):
     ended = subprocess.run(
         [sys.executable, "-c", dedent(script)], cwd=tmp_path, capture_output=True
     )
-    assert (ended.returncode, list(tmp_path.iterdir())) == (-9, [])
+    assert (abs(ended.returncode), list(tmp_path.iterdir())) == (9, [])
 
 
 def test_files_of_one_name_are_told_apart_in_any_order():
     paths = list(map(Path, ["a/x/cell.nwb", "b/x/cell.nwb", "a/other.abf"]))
     expected = dict(zip(paths, ["a_x_cell_nwb", "b_x_cell_nwb", "other"], strict=True))
     assert _distinct_names(paths) == _distinct_names(paths[::-1]) == expected
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows has drives")
+def test_files_of_one_name_may_be_on_two_drives():
+    paths = [Path("C:/cell.nwb"), Path("D:/cell.nwb")]
+    assert list(_distinct_names(paths).values()) == ["C_cell_nwb", "D_cell_nwb"]
 
 
 def test_a_sweep_of_format_1_still_opens(tmp_path):

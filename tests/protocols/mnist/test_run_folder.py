@@ -17,6 +17,8 @@ from protocols.mnist.stages.files import run_folder
 STORED = Path(__file__).parent / "stored"
 FLAGS = ["mnist", "train", "--data", "sample", "--neurons", "100", "--label-images", "1000"]
 CHECKPOINTING_OFTEN = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
 import brianmodels.storage.resuming
 from brianmodels.cli.main import main
 brianmodels.storage.resuming.CHECKPOINT_SECONDS = 0
@@ -59,21 +61,26 @@ def test_the_commands_agree(cli, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_a_stopped_run_resumes_to_the_same_weights(cli, tmp_path, stop, status):
+@pytest.mark.parametrize("by_ctrl_c", [True, False])
+def test_a_stopped_run_resumes_to_the_same_weights(cli, tmp_path, by_ctrl_c):
+    if by_ctrl_c and sys.platform == "win32":
+        pytest.skip("Windows would send Ctrl-C to the tests too")
     flags = [*FLAGS, "--images", "25000", "--seed", "3"]
     process = subprocess.Popen(
         [sys.executable, "-c", CHECKPOINTING_OFTEN, *flags, "--out", "broken"],
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while process.poll() is None and not (tmp_path / "broken/checkpoint.npz").exists():
         time.sleep(0.005)
-    process.send_signal(stop)
+    if by_ctrl_c:
+        process.send_signal(signal.SIGINT)
+    else:
+        process.kill()
     message = process.communicate()[1]
-    assert process.returncode == status
-    assert ("--out broken --resume" in message) == (stop == signal.SIGINT)
+    killed = 1 if sys.platform == "win32" else -9
+    assert process.returncode == (130 if by_ctrl_c else killed)
+    assert ("--out broken --resume" in message) == by_ctrl_c
     assert 0 < np.load(tmp_path / "broken/checkpoint.npz")["totals"][0] < 25000
     assert "has not finished" in cli("mnist", "test", "broken").err
 

@@ -85,7 +85,7 @@ def brian_network(
         return Synapses(source, target, clock=clock, name=name, **strings)
 
     excite = synapses(excitatory, inhibitory, "excitation", on_pre=f"g_e_post += {recipe.w_excite}")
-    excite.connect(i=np.arange(neurons), j=np.arange(neurons))
+    excite.connect(i=np.arange(neurons), j=np.arange(neurons), namespace={})
     parts = [inputs, excitatory, inhibitory, excite]
     if neurons > 1:
         inhibit = synapses(
@@ -95,7 +95,7 @@ def brian_network(
             on_pre=f"inhibition_arriving_post += {recipe.w_inhibit}",
         )
         sources, targets = np.nonzero(~np.eye(neurons, dtype=bool))
-        inhibit.connect(i=sources, j=targets)
+        inhibit.connect(i=sources, j=targets, namespace={})
         parts.append(inhibit)
     capped = f"clip(inhibition_arriving, -inf, {recipe.g_i_max} - g_i)"
     inhibition = f"g_i += int(inhibition_arriving > 0) * {capped}\ninhibition_arriving = 0"
@@ -109,7 +109,7 @@ def brian_network(
     )
     feed = synapses(inputs, excitatory, "input_synapses", **strings)
     sources, targets = np.indices(np.shape(weights)).reshape(2, -1)
-    feed.connect(i=sources, j=targets)
+    feed.connect(i=sources, j=targets, namespace={})
     feed.w = np.asarray(weights, dtype=float).ravel()
     for name, values in own_values.items() if learning else ():
         setattr(feed, f"{name}_", values.ravel())

@@ -82,5 +82,5 @@ class Presenter:
             name="answering",
         )
         sources, targets = np.indices((len(layer), len(self.inputs))).reshape(2, -1)
-        answers.connect(i=sources, j=targets)
+        answers.connect(i=sources, j=targets, namespace={})
         network.add(self.log, answers)

@@ -49,7 +49,7 @@ def keep_winners(feed: Synapses, recipe: Recipe, period: Clock) -> Synapses:
         clock=clock,
         name="rivals",
     )
-    rivals.connect()
+    rivals.connect(namespace={})
     for summing in rivals.summed_updaters.values():
         summing._clock, summing.when, summing.order = ending, "start", 3
     conditions = [

@@ -98,7 +98,8 @@ def test_what_holds_no_digit_is_named(tmp_path):
 
 
 def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setenv("USERPROFILE", str(tmp_path))
     stroke = np.zeros((28, 28), np.uint8)
     stroke[4:24, 13:16] = 255

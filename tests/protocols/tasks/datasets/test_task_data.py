@@ -1,5 +1,6 @@
 import hashlib
 import io
+import re
 import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -13,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brianmodels import BrianModelsError
+from brianmodels.base.progress import silent
 from brianmodels.storage.archives import filed, members
 from protocols.tasks import (
     Samples,
@@ -142,6 +144,21 @@ def test_shd_is_downloaded_only_when_asked_and_checked(server, monkeypatch):
     monkeypatch.setitem(heidelberg.CHECKSUMS, "shd", {"train": md5, "test": md5})
     assert load_speech("shd", download=True).fingerprint == load_speech("SHD").fingerprint
     assert len(server.requests) == 3
+
+
+def test_shd_is_looked_for_at_its_second_address_too(server, monkeypatch):
+    on_loopback = [re.sub(r"https://[^/]+", server.url, each) for each in heidelberg.ADDRESSES]
+    monkeypatch.setattr(heidelberg, "ADDRESSES", on_loopback)
+    monkeypatch.delenv("BRIANMODELS_SHD_URL")
+    for name in ("shd", "ssc"):
+        monkeypatch.setitem(heidelberg.CHECKSUMS, name, {"test": hashlib.md5(b"set").hexdigest()})
+        first, second = f"/datasets/{name}_test.h5.zip", f"/datasets/{name}/{name}_test.h5.zip"
+        with pytest.raises(BrianModelsError, match=f"{first}: HTTP 404; .*{second}: HTTP 404"):
+            heidelberg.cached_set(name, True, silent)
+        server.files[second] = b"set"
+        folder = heidelberg.cached_set(name, True, silent)
+        assert (folder / f"{name}_test.h5.zip").read_bytes() == b"set"
+        assert server.requests[-2:] == [first, second]
 
 
 @given(
