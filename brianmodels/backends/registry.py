@@ -8,7 +8,7 @@ from pkgutil import iter_modules, resolve_name
 from typing import TYPE_CHECKING, Any, Protocol
 
 from brianmodels.base.errors import BrianModelsError, unknown
-from brianmodels.codegen.compiler import find_compiler
+from brianmodels.codegen.compiler import NO_COMPILER, find_compiler, how_to_get_a_compiler
 
 if TYPE_CHECKING:
     from brianmodels.backends.request import Output, Request
@@ -38,6 +38,9 @@ class Backend:
         Its `Engine` class, as "module:name".
     falls_back : bool, default False
         Whether Brian2's numpy target runs in its place where there is no compiler.
+    has_compiler : str, default ""
+        For one that compiles in its own way, as Brian2's targets do, the function that says whether
+        it can, as "module:name".
     runs_networks : bool, default True
         Whether it runs the STDP network, and not only unconnected neurons.
     options : str, default ""
@@ -47,6 +50,7 @@ class Backend:
     name: str
     engine: str
     falls_back: bool = False
+    has_compiler: str = ""
     runs_networks: bool = True
     options: str = ""
 
@@ -87,10 +91,14 @@ def usable_backend(name: str, *, networks: bool = True) -> str:
             f"The {backend.name} back end runs only unconnected neurons. For a network, use: "
             f"{', '.join(other.name for other in backends().values() if other.runs_networks)}."
         )
-    if backend.falls_back and find_compiler() is None:
+    has_compiler = resolve_name(backend.has_compiler) if backend.has_compiler else find_compiler
+    if backend.falls_back and not has_compiler():
+        advice = how_to_get_a_compiler()
+        if backend.has_compiler:
+            advice = f"It needs the system's own compiler, but fused does not. {advice}"
         warnings.warn(
-            f"No working C++ compiler was found, so Brian2's much slower numpy target runs in "
-            f"place of {name}. Install g++ or clang++, or point CXX at one.",
+            f"{NO_COMPILER}, so Brian2's much slower numpy target runs in place of {name}. "
+            f"{advice}",
             RuntimeWarning,
             stacklevel=3,
         )

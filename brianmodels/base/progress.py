@@ -13,3 +13,5 @@ def silent(stage: str, done: int, total: int) -> None:
 
 # Where a simulation that turns out to be long reports, since no protocol knows that beforehand.
 SIMULATION_PROGRESS: ContextVar[Progress] = ContextVar("SIMULATION_PROGRESS", default=silent)
+# Where a slow compiler reports, since any work may be the first to need a kernel.
+COMPILING_PROGRESS: ContextVar[Progress] = ContextVar("COMPILING_PROGRESS", default=silent)

@@ -1,41 +1,23 @@
-"""Compiling kernels on first use, and keeping them by source, compiler and CPU."""
+"""Choosing the compiler, and loading kernels that it builds on first use."""
 
 import ctypes
-import hashlib
 import os
 import shlex
 import shutil
 import subprocess
-import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+import sys
 from functools import cache
-from pathlib import Path
+from importlib.util import find_spec
 
 from brianmodels.base.errors import BrianModelsError
-from brianmodels.base.files import atomic_path, cache_folder
+from brianmodels.base.files import cache_folder
+from brianmodels.base.shell import install_command
+from brianmodels.codegen.libraries import BuildError, library
+from brianmodels.codegen.rendering import render
+from brianmodels.codegen.toolchain import Compiler, identify
 
-# No -ffast-math: kernels rely on NaN and on the order of additions.
-FLAGS = (
-    "-std=c++17",
-    "-O2",
-    "-fPIC",
-    "-shared",
-    "-pthread",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-)
-_GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # fewer spills in the unrolled loops
-_CPU_FLAGS = (("-march=native",), ("-mcpu=native",), ())
-
-
-@dataclass(frozen=True)
-class Compiler:
-    """A working C++ compiler."""
-
-    command: tuple[str, ...]
-    identity: str  # its predefined macros, which give its version and the CPU's features
+NO_COMPILER = "No working C++ compiler was found"
+_USUAL_NAMES = ("c++", "g++", "clang++")
 
 
 def rounding_flags(fast: bool = False) -> tuple[str, ...]:
@@ -43,72 +25,81 @@ def rounding_flags(fast: bool = False) -> tuple[str, ...]:
     return ("-ffp-contract=fast" if fast else "-ffp-contract=off",)
 
 
-def find_compiler() -> Compiler | None:
-    """The compiler that CXX names, or else the first working one on the PATH."""
-    return _find_compiler(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
-
-
-@cache
-def _find_compiler(chosen: str, search_path: str) -> Compiler | None:
-    candidates = [shlex.split(chosen)] if chosen.strip() else [["c++"], ["g++"], ["clang++"]]
-    for program, *options in candidates:
-        found = shutil.which(program, path=search_path)
-        if found is None:
-            continue
-        for cpu_flags in _CPU_FLAGS:
-            command = (found, *options, *cpu_flags)
-            with suppress(OSError):
-                macros = _run([*command, "-dM", "-E"], "")
-                if macros.returncode == 0 and "__cplusplus" in macros.stdout:
-                    if "__clang__" not in macros.stdout:
-                        command += _GCC_FLAGS
-                    return Compiler(command, "\n".join(sorted(macros.stdout.splitlines())))
-    return None
-
-
-def _run(command: Sequence[str], source: str) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        [*command, "-x", "c++", "-"], input=source, capture_output=True, text=True, check=False
-    )
-
-
 def load_kernel(source: str, flags: tuple[str, ...] = ()) -> ctypes.CDLL:
     """The library of this source, from the cache or newly built."""
     compiler = find_compiler()
     if compiler is None:
-        raise BrianModelsError("No working C++ compiler was found. Install g++ or clang++.")
-    return _load_kernel(source, (*FLAGS, *flags), compiler, cache_folder("kernels"))
+        raise BrianModelsError(f"{NO_COMPILER}. {how_to_get_a_compiler()}")
+    return library(source, flags, compiler, cache_folder("kernels"))
+
+
+def how_to_get_a_compiler() -> str:
+    """The advice that ends every message about a missing compiler."""
+    advice = f"To get a compiler, run this in the clone: {install_command('compiler')}"
+    if chosen := _chosen():
+        return f"CXX is set to {chosen}, so nothing else was tried: correct or unset it. {advice}"
+    return advice
+
+
+def find_compiler() -> Compiler | None:
+    """The system's compiler. With none, and with CXX unset, that of the extra `compiler`."""
+    if compiler := system_compiler():
+        return compiler
+    return None if _chosen() or find_spec("ziglang") is None else _zig()
+
+
+def system_compiler() -> Compiler | None:
+    """The compiler that CXX names, or else the first on the PATH whose libraries Python loads."""
+    return _system_compiler(_chosen(), os.environ.get("PATH", ""))
+
+
+def _chosen() -> str:
+    return os.environ.get("CXX", "").strip()
 
 
 @cache
-def _load_kernel(
-    source: str, flags: tuple[str, ...], compiler: Compiler, folder: Path
-) -> ctypes.CDLL:
-    key = hashlib.sha256(repr((source, flags, compiler)).encode()).hexdigest()[:24]
-    for cached in folder.glob(f"{key}-*.so"):
-        # Loading a damaged library can kill the process, so its name holds its checksum.
-        with suppress(OSError):
-            if cached.name == _file_name(key, cached.read_bytes()):
-                return ctypes.CDLL(str(cached.resolve()))
-    with tempfile.TemporaryDirectory(prefix="brianmodels-") as scratch:
-        built = Path(scratch) / f"{key}.so"
-        outcome = _run([*compiler.command, *flags, "-o", str(built)], source)
-        if outcome.returncode != 0:
-            raise BrianModelsError(
-                f"{compiler.command[0]} could not build the kernel; it needs to be gcc or clang "
-                f"with C++17. Choose another with CXX, or use the numpy back end. It said:\n"
-                f"{outcome.stderr[-2000:]}"
-            )
-        content = built.read_bytes()
-        cached = folder / _file_name(key, content)
-        try:
-            # Processes that race each build their own copy, and no reader sees a partial one.
-            with atomic_path(cached) as partial:
-                partial.write_bytes(content)
-            return ctypes.CDLL(str(cached.resolve()))
-        except OSError:  # a cache that cannot be used only costs time
-            return ctypes.CDLL(str(built))
+def _zig() -> Compiler | None:
+    return identify([sys.executable, "-m", "ziglang", "c++"])
 
 
-def _file_name(key: str, content: bytes) -> str:
-    return f"{key}-{hashlib.sha256(content).hexdigest()[:12]}.so"
+@cache
+def _system_compiler(chosen: str, search_path: str) -> Compiler | None:
+    if chosen:
+        program, *options = _words(chosen)
+        found = shutil.which(program, path=search_path)
+        return identify([found, *options]) if found else None
+    for name in _USUAL_NAMES:
+        found = shutil.which(name, path=search_path)
+        compiler = identify([found]) if found and not _is_apples_stub(found) else None
+        if compiler and _makes_libraries(compiler):
+            return compiler
+    return None
+
+
+def _words(command: str) -> list[str]:
+    if shutil.which(command):  # a path with spaces, but no quotes
+        return [command]
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.escape, lexer.quotes = "", '"'
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise BrianModelsError(f"CXX is set to {command}, which is no command: {error}.") from error
+
+
+def _is_apples_stub(program: str) -> bool:
+    """Without Xcode's tools, running it would only open a window that offers them."""
+    if sys.platform != "darwin" or not program.startswith("/usr/bin/"):
+        return False
+    asked = subprocess.run(["/usr/bin/xcode-select", "-p"], capture_output=True, check=False)
+    return asked.returncode != 0
+
+
+def _makes_libraries(compiler: Compiler) -> bool:
+    try:
+        library(render("probe.cpp", __package__), (), compiler, cache_folder("probes"))
+    except BuildError:
+        return False
+    return True

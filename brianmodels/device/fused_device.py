@@ -18,7 +18,7 @@ from brian2.core.namespace import get_local_namespace
 from brian2.devices.device import RuntimeDevice
 
 from brianmodels.base.errors import UnsupportedError, unknown, whole_number
-from brianmodels.codegen.compiler import find_compiler
+from brianmodels.codegen.compiler import find_compiler, how_to_get_a_compiler
 from brianmodels.device.blocks import Source, Untranslated, require_known_functions
 from brianmodels.device.memory import WorkingCopies, aligned
 from brianmodels.device.program import Program, operations_of
@@ -26,6 +26,7 @@ from brianmodels.device.randomness import RandomState
 from brianmodels.device.running import Run, reporter
 
 MAX_THREADS = 256
+_WITHOUT_COMPILER = "without a C++ compiler"
 _OPTIONS = ("fallback", "threads", "fast", "profile")
 # A script that was written for cpp_standalone may pass these. There is no project here to build.
 _FOR_STANDALONE = ("directory", "debug", "clean", "compile", "run", "with_output")
@@ -167,12 +168,15 @@ class FusedDevice(RuntimeDevice):
 
     def _announce_fallback(self, part: str, level: int) -> None:
         problem = f"The fused device cannot run {part}"
+        advice = f" {how_to_get_a_compiler()}" if part == _WITHOUT_COMPILER else ""
         if not self.build_options.get("fallback", True):
-            raise UnsupportedError(f"{problem}. With fallback=True, Brian2 runs the network.")
+            raise UnsupportedError(
+                f"{problem}. With fallback=True, Brian2 runs the network.{advice}"
+            )
         if part not in self._reasons_told:
             self._reasons_told.add(part)
             warnings.warn(
-                f"{problem}, so Brian2 runs this network at its usual speed.",
+                f"{problem}, so Brian2 runs this network at its usual speed.{advice}",
                 RuntimeWarning,
                 stacklevel=level + _FRAMES_TO_CALLER + 2,
             )
@@ -237,7 +241,7 @@ def _uses_gsl(method: object) -> bool:
 def _require_ordinary(objects: list[Any]) -> None:
     """Refuse what is known before Brian2 has spent any time on preparing it."""
     if find_compiler() is None:
-        raise Untranslated("without a C++ compiler (install g++ or clang++)")
+        raise Untranslated(_WITHOUT_COMPILER)
     for each in objects:
         if isinstance(each, SpatialNeuron):
             raise Untranslated(f"{each.name}, a SpatialNeuron")

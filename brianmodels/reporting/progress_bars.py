@@ -3,12 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from brianmodels.base.progress import Progress
+from brianmodels.base.progress import COMPILING_PROGRESS, Progress
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A bar for each stage on stderr. Where that is a file, a line for each tenth instead."""
+    with _bars_or_lines() as progress:
+        token = COMPILING_PROGRESS.set(progress)
+        try:
+            yield progress
+        finally:
+            COMPILING_PROGRESS.reset(token)
+
+
+@contextmanager
+def _bars_or_lines() -> Iterator[Progress]:
     from rich import progress as rich_progress
     from rich.console import Console
 

@@ -1,59 +1,119 @@
-"""The kernels on other compilers, vector widths and processors."""
+"""Every kind of kernel on other compilers, vector widths and systems."""
 
 import platform
 import shutil
-import subprocess
+import sys
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
-from brian2 import pA
 
-from brianmodels import get_model, simulate
-from brianmodels.backends.fused.population import generate
-from brianmodels.codegen.compiler import FLAGS
-from protocols.mnist import get_recipe, train
-from protocols.mnist.engines.fused.kernel import Kernel
+from brianmodels.base.shell import as_typed
+from brianmodels.codegen import compiler as choosing
+from brianmodels.codegen.libraries import library
+from brianmodels.codegen.toolchain import identify, run_on
+from tests.reference.every_kernel import RUNS
 
-RECIPE = get_recipe("diehl2015", "threshold", 50)
-MAPS = get_recipe("convolutional", neurons=10)
+pytestmark = pytest.mark.slow
+
+ROOT = Path(__file__).parents[2]
+ZIG = [sys.executable, "-m", "ziglang", "c++"]
+# Each is a command, and a macro that it must define.
+FOR_X86 = {
+    "gcc-sse2": (["g++", "-march=x86-64"], "__SSE2__"),
+    "gcc-avx2": (["g++", "-march=haswell"], "__AVX2__"),
+    "gcc-avx512": (["g++", "-march=skylake-avx512"], "__AVX512F__"),
+    "zig-sse2": ([*ZIG, "-mcpu=x86_64"], "__SSE2__"),
+    "zig-avx2": ([*ZIG, "-mcpu=haswell"], "__AVX2__"),
+    "zig-avx512": ([*ZIG, "-mcpu=skylake_avx512"], "__AVX512F__"),
+}
+FOR_HERE = {"system-clang": (["clang++"], "__clang__")}
+FOR_ELSEWHERE = {
+    "zig-windows": ([*ZIG, "-target", "x86_64-windows-gnu", "-mcpu=haswell"], "_WIN64"),
+    "zig-macos-arm64": ([*ZIG, "-target", "aarch64-macos", "-mcpu=apple_m1"], "__APPLE__"),
+    "zig-linux-arm64": ([*ZIG, "-target", "aarch64-linux-gnu", "-mcpu=baseline"], "__aarch64__"),
+    "gcc-linux-arm64": (["aarch64-linux-gnu-g++"], "__aarch64__"),
+    "gcc-windows": (["x86_64-w64-mingw32-g++", "-march=haswell"], "_WIN64"),
+}
+COMPILERS = FOR_X86 | FOR_HERE | FOR_ELSEWHERE
+# How far results may differ, as a share of the largest. Only some processors have a fused
+# multiply-add, and sums over a pack depend on its width.
+TOLERANCES = {np.dtype("float64"): 1e-9, np.dtype("float32"): 1e-3}
 
 
-def require(program):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("compiler", ["clang++", "g++ -mno-avx512f", "g++ -mno-avx"])
-def test_same_results(compiler, small, monkeypatch):
-    require(compiler.split()[0])
-    if "avx" in compiler and platform.machine() != "x86_64":
+def compiler_named(name):
+    command, macro = COMPILERS[name]
+    if not (find_spec("ziglang") if name.startswith("zig") else shutil.which(command[0])):
+        pytest.skip(f"{name} is not installed")
+    if name in FOR_X86 and platform.machine().lower() not in ("x86_64", "amd64"):
         pytest.skip("this is not an x86 processor")
-    current = np.random.default_rng(0).uniform(0, 1500, (1000, 37)) * pA
-
-    def results():
-        run = train(RECIPE, small, images=40, precision="float64")
-        maps = train(MAPS, small, images=40, label_images=50, precision="float64")
-        return simulate(get_model("alif"), current, record="v").traces["v"], run, maps
-
-    voltage, run, maps = results()
-    monkeypatch.setenv("CXX", compiler)
-    other_voltage, other_run, other_maps = results()
-    assert np.array_equal(voltage, other_voltage)
-    assert np.abs(run.weights - other_run.weights).max() < 1e-10
-    assert run.accuracy == other_run.accuracy
-    assert np.abs(maps.weights - other_maps.weights).max() < 1e-10
+    compiler = identify(command)
+    assert compiler.defines(macro)
+    return compiler
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "compiler", ["aarch64-linux-gnu-g++", "clang++ --target=aarch64-linux-gnu"]
-)
-def test_builds_for_arm(compiler, tmp_path):
-    require("aarch64-linux-gnu-g++")
-    require(compiler.split()[0])
-    network = Kernel(RECIPE, 784, "float32", learning=True)
-    for source in (generate(get_model("alif").dynamics)[1], network.source):
-        command = [*compiler.split(), *FLAGS, "-x", "c++", "-", "-o", tmp_path / "kernel.so"]
-        built = subprocess.run(command, input=source, text=True, capture_output=True)
+def runs_here(name):
+    return name not in FOR_ELSEWHERE and choosing.find_compiler().defines(COMPILERS[name][1])
+
+
+@contextmanager
+def kernels_noted():
+    kernels = set()
+
+    def noting(source, flags, compiler, folder):
+        if folder.name == "kernels":
+            kernels.add((source, flags))
+        return library(source, flags, compiler, folder)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(choosing, "library", noting)
+        yield kernels
+
+
+@pytest.fixture(scope="module")
+def usual():
+    """The usual compiler's results, which other tests compare with Brian2's, and its kernels."""
+    with kernels_noted() as kernels:
+        return {run: run() for run in RUNS}, kernels
+
+
+def test_the_runs_use_every_template(usual):
+    pytest.importorskip("torch")
+    results, kernels = usual
+    assert all(np.isfinite(each).all() and each.any() for run in RUNS for each in results[run])
+    for package in ("brianmodels", "protocols"):
+        for template in (ROOT / package).rglob("*.cpp"):
+            own = [line for line in template.read_text().splitlines() if line.count("{") < 2]
+            longest = max((line for line in own if "{%" not in line), key=len)
+            is_used = any(longest in source for source, _ in kernels)
+            assert is_used or template.name == "probe.cpp", template
+
+
+@pytest.mark.parametrize("name", FOR_X86 | FOR_HERE)
+def test_every_kernel_gives_the_same_results(name, usual, monkeypatch):
+    compiler_named(name)
+    if name in FOR_X86 and not runs_here(name):
+        pytest.skip(f"this processor lacks {COMPILERS[name][1]}, so these kernels are only built")
+    monkeypatch.setenv("CXX", as_typed(*COMPILERS[name][0]))
+    results, kernels = usual
+    with kernels_noted() as loaded:
+        for run in RUNS:
+            for found, expected in zip(run(), results[run], strict=True):
+                allowed = TOLERANCES.get(expected.dtype, 0) * np.abs(expected).max()
+                np.testing.assert_allclose(found, expected, 0, allowed, err_msg=run.__name__)
+    assert loaded == kernels
+
+
+@pytest.mark.parametrize("name", ["gcc-avx512", "zig-avx512", *FOR_ELSEWHERE])
+def test_every_kernel_builds(name, usual, tmp_path):
+    compiler = compiler_named(name)
+    if runs_here(name):
+        pytest.skip("these kernels are built and run by another test")
+    command = [*compiler.command, *compiler.flags, "-o", str(tmp_path / f"kernel{compiler.suffix}")]
+    if compiler.defines("__linux__"):
+        command.append("-Wl,-z,defs")  # elsewhere, a missing function is an error anyway
+    for source, flags in usual[1]:
+        built = run_on([*command, *flags], source)
         assert (built.returncode, built.stderr) == (0, "")

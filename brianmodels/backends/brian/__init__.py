@@ -2,8 +2,17 @@
 
 from brianmodels.backends.registry import Backend
 
+_HAS_COMPILER = f"{__name__}.own_compiler:brian_has_compiler"
+
 BACKENDS = [
     Backend("numpy", f"{__name__}.devices:RuntimeEngine"),
-    Backend("cython", f"{__name__}.devices:RuntimeEngine", falls_back=True),
-    Backend("cpp_standalone", f"{__name__}.devices:StandaloneEngine", falls_back=True),
+    Backend(
+        "cython", f"{__name__}.devices:RuntimeEngine", falls_back=True, has_compiler=_HAS_COMPILER
+    ),
+    Backend(
+        "cpp_standalone",
+        f"{__name__}.devices:StandaloneEngine",
+        falls_back=True,
+        has_compiler=_HAS_COMPILER,
+    ),
 ]

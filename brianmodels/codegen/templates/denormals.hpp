@@ -1,10 +1,14 @@
 // Whatever decays passes through denormal numbers, which many CPUs are very slow with.
 class DenormalsFlushed {
 #if defined(__SSE__)
-  const unsigned before_ = __builtin_ia32_stmxcsr();
+  uint32_t before_;
  public:
-  DenormalsFlushed() { __builtin_ia32_ldmxcsr(before_ | 0x8040); }
-  ~DenormalsFlushed() { __builtin_ia32_ldmxcsr(before_); }
+  DenormalsFlushed() {
+    asm volatile("stmxcsr %0" : "=m"(before_));
+    const uint32_t flushing = before_ | 0x8040;
+    asm volatile("ldmxcsr %0" : : "m"(flushing) : "memory");
+  }
+  ~DenormalsFlushed() { asm volatile("ldmxcsr %0" : : "m"(before_) : "memory"); }
 #elif defined(__aarch64__)
   uint64_t before_;
  public:

@@ -1,11 +1,7 @@
 // A pack holds one value for each of several neurons, in a vector register. It is built on the
 // vector extensions of gcc and clang, so loops are vectorised on any CPU by construction.
-// Maths comes from the compiler's own functions, since <cmath> takes longer to read than a kernel.
-#include <cstdint>
-#include <cstring>
+{% include "platform.hpp" %}
 
-#define INLINE inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 32")
 
 #if defined(__AVX512F__)
 #define PACK_BYTES 64
@@ -31,23 +27,8 @@ static INLINE pack broadcast(real value) { return value - pack{}; }
 static INLINE pack select(mask where, pack yes, pack no) { return where ? yes : no; }
 static INLINE pack as_number(mask where) { return select(where, broadcast(1), pack{}); }
 
-// A bit for each lane.
-static INLINE uint64_t bits_of(mask where) {
-#if defined(__AVX512F__) && {{ (real == "double") | int }}
-  typedef long long words __attribute__((vector_size(64)));
-  return __builtin_ia32_cmpq512_mask((words)where, words{}, 4 /* not equal */, 0xff);
-#elif defined(__AVX512F__)
-  return __builtin_ia32_cmpd512_mask(where, mask{}, 4 /* not equal */, 0xffff);
-#elif defined(__SSE2__) && PACK_BYTES == 32
-  return __builtin_ia32_movmskp{{ "d" if real == "double" else "s" }}256((pack)where);
-#elif defined(__SSE2__)
-  return __builtin_ia32_movmskp{{ "d" if real == "double" else "s" }}((pack)where);
-#else
-  uint64_t bits = 0;
-  UNROLLED for (int lane = 0; lane < LANES; ++lane) bits |= uint64_t(where[lane] & 1) << lane;
-  return bits;
-#endif
-}
+{% include "instructions.hpp" %}
+
 
 static INLINE bool any(mask where) {
 #if defined(__SSE2__)
@@ -66,17 +47,8 @@ static INLINE pack brian_clip(pack x, pack low, pack high) {
   return select(high < x, high, x);
 }
 
-// With one rounding where the processor can. Only functions use it: a model's own arithmetic must
-// round as Brian2's does.
-static INLINE pack multiply_add(pack a, pack b, pack c) {
-#if defined(__AVX512F__) && {{ (real == "double") | int }}
-  return __builtin_ia32_vfmaddpd512_mask(a, b, c, 0xff, 4 /* the usual rounding */);
-#elif defined(__AVX2__) && defined(__FMA__) && {{ (real == "double") | int }}
-  return __builtin_ia32_vfmaddpd256(a, b, c);
-#else
-  return a * b + c;
-#endif
-}
+// Only functions use it: a model's own arithmetic must round as Brian2's does.
+static INLINE pack multiply_add(pack a, pack b, pack c) { return SINGLE ? a * b + c : fused_multiply_add(a, b, c); }
 
 // Adding this rounds to a whole number, which then stands in the low bits.
 constexpr int FRACTION_BITS = SINGLE ? 23 : 52;
@@ -84,8 +56,8 @@ constexpr real ROUNDER = 3 * (int64_t(1) << (FRACTION_BITS - 1));
 
 // x 2^k, given k + ROUNDER. Scaling in two halves overflows and underflows where it should.
 static INLINE pack times_power_of_two(pack x, pack rounded) {
-#if defined(__AVX512F__) && {{ (real == "double") | int }}
-  return __builtin_ia32_scalefpd512_mask(x, rounded - ROUNDER, x, 0xff, 4);
+#if PACK_BYTES == 64 && {{ (real == "double") | int }} && HAS_X86(__builtin_ia32_scalefpd512_mask)
+  return __builtin_ia32_scalefpd512_mask(x, rounded - ROUNDER, x, 0xff, USUAL_ROUNDING);
 #else
   constexpr int BIAS = SINGLE ? 127 : 1023;
   const mask exponent = (mask)rounded - (mask)broadcast(ROUNDER), half = exponent >> 1;

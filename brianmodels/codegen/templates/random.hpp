@@ -76,7 +76,7 @@ static inline void fill_normals(real* to, int32_t first_stream, int count, uint6
   for (int k = 0; k < vectors; ++k) squared[k] = Full::squared_radius(high[k]);
   for (int k = 0; k < vectors; ++k) {
     const auto normal = __builtin_convertvector(Full::radius(squared[k]) * Full::sine(low[k]), Vector<real, STRIDE>::Type);
-    std::memcpy(to + k * STRIDE, &normal, sizeof normal);
+    __builtin_memcpy(to + k * STRIDE, &normal, sizeof normal);
   }
 }
 
@@ -111,7 +111,7 @@ static inline double large_poisson(double mean, uint64_t key) {
     const double edge = 0.5 - __builtin_fabs(u), count = __builtin_floor((2 * a / edge + b) * u + mean + 0.43);
     if (edge >= 0.07 && v <= squeeze) return count;
     if (count < 0 || (edge < 0.013 && v > edge)) continue;
-    if (__builtin_log(v * scale / (a / (edge * edge) + b)) <= count * __builtin_log(mean) - mean - __builtin_lgamma(count + 1)) return count;
+    if (__builtin_log(v * scale / (a / (edge * edge) + b)) <= count * __builtin_log(mean) - mean - log_gamma(count + 1)) return count;
   }
 }
 

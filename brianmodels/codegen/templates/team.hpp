@@ -2,78 +2,97 @@
 // so waiting is by spinning.
 class Team {
  public:
-  Team(int size, int items, std::function<void(int member, int item)> task)
-      : items_(items), task_(std::move(task)), shares_(size) {
-    try {
-      for (int member = 1; member < size; ++member) helpers_.emplace_back(&Team::help, this, member);
-    } catch (...) {
-      dismiss();
-      throw;
+  Team(int size, int items) : size_(size), items_(items), members_((Member*)__builtin_calloc(size, sizeof(Member))) {
+    if (!members_) return;
+    for (started_ = 1; started_ < size; ++started_) {
+      Member& member = members_[started_];
+      member.team = this;
+      if (!start_thread(member.thread, help, &member)) return;
     }
   }
-  ~Team() { dismiss(); }
+
+  Team(const Team&) = delete;
+
+  ~Team() {
+    round_.store(-1);
+    for (int member = 1; member < started_; ++member) join_thread(members_[member].thread);
+    __builtin_free(members_);
+  }
+
+  // False if the system refused a thread. The team must then not run.
+  bool is_complete() const { return started_ == size_; }
+
+  // Each round calls `task(item)` for every item. The task must outlive the rounds.
+  template <class Task>
+  void assign(const Task& task) {
+    task_ = &task;
+    call_ = [](const void* task, int item) { (*(const Task*)task)(item); };
+  }
 
   void run() {
-    const uint64_t size = shares_.size();
+    const uint64_t size = size_;
     if (size == 1) {
-      for (int item = 0; item < items_; ++item) task_(0, item);
+      for (int item = 0; item < items_; ++item) call_(task_, item);
       return;
     }
-    unfinished_ = items_;
+    unfinished_.store(items_);
     for (uint64_t member = 0; member < size; ++member)
-      shares_[member].range = (items_ * member / size) << 32 | items_ * (member + 1) / size;
-    ++round_;
+      members_[member].range.store((items_ * member / size) << 32 | items_ * (member + 1) / size);
+    round_.fetch_add(1);
     work(0);
-    wait_until([&] { return unfinished_ == 0; });
+    wait_until([&] { return unfinished_.load() == 0; });
   }
 
  private:
-  struct alignas(128) Share { std::atomic<uint64_t> range{0}; };  // first item << 32 | end
+  struct Member {
+    Atomic<uint64_t> range;  // first item << 32 | end
+    Team* team;
+    Thread thread;
+    char padding[128];  // keeps the ranges of two members out of one cache line
+  };
 
   // A member has the same items each round, which keeps them in its cache. When it has finished
   // them it takes others' from the far end, so that a core that is slow or busy holds nobody up.
   void work(int member) {
     int finished = 0;
-    for (size_t other = 0; other < shares_.size(); ++other) {
-      std::atomic<uint64_t>& range = shares_[(member + other) % shares_.size()].range;
-      for (uint64_t left = range; left >> 32 < uint32_t(left); left = range) {
-        if (!range.compare_exchange_weak(left, other ? left - 1 : left + (uint64_t(1) << 32))) continue;
-        task_(member, other ? uint32_t(left) - 1 : left >> 32);
+    for (int other = 0; other < size_; ++other) {
+      Atomic<uint64_t>& range = members_[(member + other) % size_].range;
+      for (uint64_t left = range.load(); left >> 32 < uint32_t(left); left = range.load()) {
+        if (!range.compare_exchange(left, other ? left - 1 : left + (uint64_t(1) << 32))) continue;
+        call_(task_, other ? uint32_t(left) - 1 : left >> 32);
         ++finished;
       }
     }
-    unfinished_ -= finished;
+    unfinished_.fetch_add(-finished);
   }
 
-  void help(int member) {
+  static ThreadResult help(void* own) {
     [[maybe_unused]] DenormalsFlushed flushed;
+    const Member* const member = (const Member*)own;
+    Team& team = *member->team;
     for (int64_t seen = 0;;) {
-      wait_until([&] { return round_ != seen; });
-      seen = round_;
-      if (seen < 0) return;
-      work(member);
+      wait_until([&] { return team.round_.load() != seen; });
+      seen = team.round_.load();
+      if (seen < 0) return {};
+      team.work(member - team.members_);
     }
-  }
-
-  void dismiss() {
-    round_ = -1;
-    for (std::thread& helper : helpers_) helper.join();
   }
 
   template <class Condition>
   static void wait_until(Condition holds) {
     for (int64_t spins = 0; !holds(); ++spins) {
-      if (spins > 5000) std::this_thread::yield();
+      if (spins > 5000) yield_thread();
 #if defined(__SSE__)
-      __builtin_ia32_pause();
+      asm volatile("pause");
 #endif
     }
   }
 
-  const int items_;
-  std::function<void(int, int)> task_;
-  std::vector<Share> shares_;
-  std::vector<std::thread> helpers_;
-  alignas(128) std::atomic<int64_t> round_{0};
-  alignas(128) std::atomic<int> unfinished_{0};
+  const int size_, items_;
+  Member* const members_;
+  int started_ = 0;
+  const void* task_ = nullptr;
+  void (*call_)(const void* task, int item) = nullptr;
+  alignas(128) Atomic<int64_t> round_;
+  alignas(128) Atomic<int> unfinished_;
 };

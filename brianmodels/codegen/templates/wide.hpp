@@ -70,9 +70,9 @@ static INLINE void randn_of_two(pack& first, pack& second, uint64_t key) {
   using Doubles = Vector<double, 2 * LANES>::Type;
   pack two[] = {first, second};
   Doubles joined;
-  std::memcpy(&joined, two, sizeof joined);
+  __builtin_memcpy(&joined, two, sizeof joined);
   joined = __builtin_convertvector(Both::normal(__builtin_convertvector(joined, Both::Ints), key), Doubles);
-  std::memcpy(two, &joined, sizeof joined);
+  __builtin_memcpy(two, &joined, sizeof joined);
   first = two[0], second = two[1];
 }
 

@@ -27,7 +27,7 @@ template <> struct Kind<pack> {
 
   template <class T> static INLINE pack load(const T* from) {
     typename Vector<T>::Type values;
-    std::memcpy(&values, from, sizeof values);
+    __builtin_memcpy(&values, from, sizeof values);
     return __builtin_convertvector(values, pack);
   }
 
@@ -38,7 +38,7 @@ template <> struct Kind<pack> {
     UNROLLED for (int lane = 0; lane < LANES; ++lane) {
       auto word = words[0];
       word = 0;
-      std::memcpy(&word, from + lane / BYTES * BYTES, BYTES);
+      __builtin_memcpy(&word, from + lane / BYTES * BYTES, BYTES);
       words[lane] = word;
       own_byte[lane] = decltype(word)(1) << lane % BYTES * 8;
     }
@@ -54,14 +54,14 @@ template <> struct Kind<pack> {
   // The difference is taken in float64, since float32 cannot tell late steps apart.
   template <class T> static INLINE pack since(double time, const T* from) {
     typename Vector<T>::Type then;
-    std::memcpy(&then, from, sizeof then);
+    __builtin_memcpy(&then, from, sizeof then);
     return __builtin_convertvector(time - __builtin_convertvector(then, Vector<double>::Type), pack);
   }
 };
 
 template <class T> static INLINE void store(T* to, pack values) {
   const auto converted = __builtin_convertvector(values, typename Vector<T>::Type);
-  std::memcpy(to, &converted, sizeof converted);
+  __builtin_memcpy(to, &converted, sizeof converted);
 }
 
 static INLINE void store(bool* to, mask values) {
@@ -70,7 +70,7 @@ static INLINE void store(bool* to, mask values) {
   constexpr int BYTES = LANES < 4 ? LANES : 4;
   UNROLLED for (int lane = 0; lane < LANES; lane += BYTES) {
     const uint32_t bytes = (bits >> lane & 15) * 0x204081 & 0x01010101;
-    std::memcpy(to + lane, &bytes, BYTES);
+    __builtin_memcpy(to + lane, &bytes, BYTES);
   }
 }
 {% if wide %}
@@ -101,6 +101,6 @@ template <> struct Kind<Wide> {
 // Adds the lanes in their order, so that a sum rounds as it does in Brian2.
 template <class T, class At, class P> static INLINE void add_each(T* to, At at, int64_t first, const P& values) {
   real lanes[Kind<P>::SIZE];
-  std::memcpy(lanes, &values, sizeof lanes);
+  __builtin_memcpy(lanes, &values, sizeof lanes);
   UNROLLED for (int lane = 0; lane < Kind<P>::SIZE; ++lane) to[at(first + lane)] += lanes[lane];
 }

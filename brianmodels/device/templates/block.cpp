@@ -53,7 +53,7 @@ struct Code {
 
 }  // namespace
 
-extern "C" int64_t run_block(const Block* block, const Span* spans, int64_t count, const int32_t* order) {
+EXPORT int64_t run_block(const Block* block, const Span* spans, int64_t count, const int32_t* order) {
   alignas(64) real normals[{{ normal_draws | length or 1 }}][MOST_NORMALS];
   Code code{
 {% for type in array_types %}

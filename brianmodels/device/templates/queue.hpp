@@ -25,7 +25,7 @@ struct Queue {
   void add(Slot& to, Span span) {
     if (to.size == to.capacity) {
       const int64_t capacity = 2 * to.capacity + 16;
-      void* const grown = realloc(to.spans, capacity * sizeof(Span));
+      void* const grown = __builtin_realloc(to.spans, capacity * sizeof(Span));
       if (!grown) {
         out_of_memory = true;
         return;
@@ -45,12 +45,12 @@ struct Queue {
 };
 
 // Takes over single synapses from Brian2's queue.
-extern "C" void enqueue(Queue* queue, int64_t count, const int32_t* places, const int32_t* parts, const int32_t* delays) {
+EXPORT void enqueue(Queue* queue, int64_t count, const int32_t* places, const int32_t* parts, const int32_t* delays) {
   for (int64_t k = 0; k < count; ++k) queue->add(queue->slot(parts[k], delays[k]), {places[k], places[k] + 1});
 }
 
 // For Brian2's queue: the synapses in order of their remaining delay, and where each delay's end.
-extern "C" void list_waiting(const Queue* queue, int64_t* ends, int32_t* synapses) {
+EXPORT void list_waiting(const Queue* queue, int64_t* ends, int32_t* synapses) {
   int64_t count = 0;
   for (int64_t delay = 0; delay < queue->length; ends[delay++] = count)
     for (int64_t part = 0; part < queue->parts; ++part) {
@@ -61,9 +61,9 @@ extern "C" void list_waiting(const Queue* queue, int64_t* ends, int32_t* synapse
     }
 }
 
-extern "C" void release(Queue* queue) {
+EXPORT void release(Queue* queue) {
   for (Slot* slot = queue->slots; slot < queue->slots + queue->parts * queue->length; ++slot) {
-    free(slot->spans);
+    __builtin_free(slot->spans);
     *slot = {};
   }
 }

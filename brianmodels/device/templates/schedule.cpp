@@ -3,17 +3,13 @@
 {% set real = "double" %}
 {% include "pack.hpp" %}
 
-#include <stdlib.h>
-#include <time.h>
 {% include "denormals.hpp" %}
 
 {% include "block.hpp" %}
 
 {% if threaded %}
-#include <atomic>
-#include <functional>
-#include <thread>
-#include <vector>
+{% include "threads.hpp" %}
+
 {% include "team.hpp" %}
 
 {% endif %}
@@ -67,11 +63,25 @@ struct Schedule {
   double now;
 };
 
+#if defined(_WIN32)
+FROM_WINDOWS int QueryPerformanceCounter(int64_t* ticks);
+FROM_WINDOWS int QueryPerformanceFrequency(int64_t* ticks_per_second);
+
+static double seconds_now() {
+  int64_t ticks, ticks_per_second;
+  QueryPerformanceCounter(&ticks);
+  QueryPerformanceFrequency(&ticks_per_second);
+  return double(ticks) / ticks_per_second;
+}
+#else
+#include <time.h>
+
 static double seconds_now() {
   timespec now;
   clock_gettime(CLOCK_MONOTONIC, &now);
   return now.tv_sec + 1e-9 * now.tv_nsec;
 }
+#endif
 
 // Whether the event at this place belongs to the subgroup. A script's own may be in any order.
 static bool is_own(const Operation& op, int32_t place) {
@@ -131,7 +141,7 @@ static void record_rate(Operation& op) {
 static void run_part(Operation& op, int64_t part) {
   switch (op.kind) {
     case SUM:
-      std::memset(op.zeroed, 0, op.zeroed_bytes);
+      __builtin_memset(op.zeroed, 0, op.zeroed_bytes);
       [[fallthrough]];
     case UPDATE:
     case THRESHOLD: {
@@ -157,7 +167,7 @@ static void finish(Operation& op, Schedule& schedule) {
   if (op.kind == THRESHOLD) {
     int64_t count = op.found[0];
     for (int64_t part = 1; part < op.parts; count += op.found[part++])
-      std::memmove(op.events + count, op.events + op.edges[part], op.found[part] * sizeof(int32_t));
+      __builtin_memmove(op.events + count, op.events + op.edges[part], op.found[part] * sizeof(int32_t));
     *op.event_count = count;
   }
   if (op.queue) {
@@ -219,21 +229,20 @@ static Outcome run_steps(Schedule& schedule, int64_t ticks, InParallel in_parall
   }
 }
 
-extern "C" Outcome advance(Schedule* schedule, int64_t ticks) {
+EXPORT Outcome advance(Schedule* schedule, int64_t ticks) {
   [[maybe_unused]] DenormalsFlushed flushed;
 {% if threaded %}
   Operation *begin = nullptr, *end = nullptr;
-  try {
-    Team team(schedule->threads, schedule->threads, [&](int, int part) {
-      for (Operation* op = begin; op < end; ++op) run_part(*op, part);
-    });
-    return run_steps(*schedule, ticks, [&](Operation* first, Operation* last) {
-      begin = first, end = last;
-      team.run();
-    });
-  } catch (...) {
-    return NO_THREADS;
-  }
+  const auto run_parts = [&](int part) {
+    for (Operation* op = begin; op < end; ++op) run_part(*op, part);
+  };
+  Team team(schedule->threads, schedule->threads);
+  if (!team.is_complete()) return NO_THREADS;
+  team.assign(run_parts);
+  return run_steps(*schedule, ticks, [&](Operation* first, Operation* last) {
+    begin = first, end = last;
+    team.run();
+  });
 {% else %}
   return run_steps(*schedule, ticks, [](Operation*, Operation*) {});
 {% endif %}

@@ -2,13 +2,19 @@
 
 import ctypes
 import platform
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import torch
 
-from brianmodels.codegen.compiler import find_compiler, load_kernel
+from brianmodels.codegen.compiler import (
+    NO_COMPILER,
+    find_compiler,
+    how_to_get_a_compiler,
+    load_kernel,
+)
 from brianmodels.codegen.rendering import render
 
 TEMPLATES = "brianmodels.gradient"  # the package whose folder `templates` holds the loops
@@ -25,7 +31,20 @@ def is_traced() -> bool:
 def can_compile_for(tensor: torch.Tensor) -> bool:
     """Whether there is a compiler, and this is a real float32 or float64 tensor on the CPU."""
     is_usable = tensor.device.type == "cpu" and tensor.dtype in REAL_TYPES and not is_traced()
-    return is_usable and bool(find_compiler())
+    if is_usable and find_compiler() is None:
+        _warn_of_no_compiler()
+        return False
+    return is_usable
+
+
+@cache
+def _warn_of_no_compiler() -> None:
+    warnings.warn(
+        f"{NO_COMPILER}, so the layers run as plain PyTorch, which is much slower. "
+        f"{how_to_get_a_compiler()}",
+        RuntimeWarning,
+        stacklevel=2,
+    )
 
 
 def within(values: torch.Tensor, lowest: float, highest: float) -> torch.Tensor:

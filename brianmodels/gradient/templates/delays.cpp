@@ -1,9 +1,5 @@
 {% include "pack.hpp" %}
 
-#include <algorithm>
-#include <cmath>
-#include <vector>
-
 {% include "entry.hpp" %}
 
 // Here the lanes of a pack are items of the batch, so a delay is only another row of packs.
@@ -13,18 +9,18 @@ constexpr int TILE = PACK_BYTES == 64 ? 25 : 10;  // steps that stay in register
 // One block of LANES items as [channel][step], with zeros before and after the steps.
 class Rows {
  public:
-  Rows(int64_t channels, int64_t steps, int64_t margin)
+  Rows(Memory& memory, int64_t channels, int64_t steps, int64_t margin)
       : channels_(channels), steps_(steps), margin_(margin),
         // An odd length keeps the rows from sharing cache sets.
-        length_(((steps + TILE - 1) / TILE * TILE + 2 * margin) | 1), packs_(channels * length_) {}
+        length_(((steps + TILE - 1) / TILE * TILE + 2 * margin) | 1), packs_(memory, channels * length_) {}
 
   pack* operator[](int64_t channel) { return &packs_[channel * length_ + margin_]; }
 
   // Copies to or from a tensor of (batch, steps, channels).
   template <bool READ>
   void exchange(real* tensor, int64_t block, int64_t batch) {
-    const int items = std::min<int64_t>(LANES, batch - block * LANES);
-    if (READ && items < LANES) std::fill(packs_.begin(), packs_.end(), pack{});
+    const int items = min<int64_t>(LANES, batch - block * LANES);
+    if (READ && items < LANES) packs_.fill(pack{});
     for (int64_t step = 0; step < steps_; ++step)
       for (int lane = 0; lane < items; ++lane) {
         real* const row = tensor + ((block * LANES + lane) * steps_ + step) * channels_;
@@ -35,16 +31,16 @@ class Rows {
 
  private:
   const int64_t channels_, steps_, margin_, length_;
-  std::vector<pack> packs_;
+  Array<pack> packs_;
 };
 
 struct Sizes { int64_t batch, steps, inputs, outputs, margin, context; };
 
 // output[o][t] = the sum over i of weight[o][i] * input[i][t - delay[o][i]]
-void sums(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
+void sums(Memory& memory, int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
   const Sizes n = *(const Sizes*)sizes;
   const real *const weights = arrays[1], *const delays = arrays[2];
-  Rows input(n.inputs, n.steps, n.margin), output(n.outputs, n.steps, 0);
+  Rows input(memory, n.inputs, n.steps, n.margin), output(memory, n.outputs, n.steps, 0);
   for (int64_t block = first; block < last; ++block) {
     input.exchange<true>(arrays[0], block, n.batch);
     for (int64_t start = 0; start < n.steps; start += TILE)
@@ -70,10 +66,11 @@ INLINE real total(const pack (&parts)[5]) {
 
 // For each block and synapse, the output's gradient times the delayed input, and with a context,
 // times that input's recent past less its near future.
-void products(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
+void products(Memory& memory, int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
   const Sizes n = *(const Sizes*)sizes;
   const real* const delays = arrays[2];
-  Rows input(n.inputs, n.steps, n.margin + n.context), trend(1, n.steps, n.margin), gradient(n.outputs, n.steps, 0);
+  Rows input(memory, n.inputs, n.steps, n.margin + n.context), trend(memory, 1, n.steps, n.margin);
+  Rows gradient(memory, n.outputs, n.steps, 0);
   for (int64_t block = first; block < last; ++block) {
     input.exchange<true>(arrays[0], block, n.batch);
     gradient.exchange<true>(arrays[1], block, n.batch);

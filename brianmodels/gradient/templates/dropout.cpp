@@ -1,13 +1,9 @@
 {% include "pack.hpp" %}
 
-#include <algorithm>
-#include <cmath>
-#include <exception>
-
 {% include "entry.hpp" %}
 
 // A value's place and the seed alone decide whether it is dropped, so the gradient needs no mask.
-static void dropped(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
+static void dropped(Memory&, int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
   typedef uint32_t words __attribute__((vector_size(4 * LANES)));
   const int64_t length = sizes[0];
   const uint32_t seed = sizes[1], limit = sizes[2];

@@ -20,7 +20,8 @@ class Eprop : Network {
   };
 
  public:
-  Eprop(const int64_t* sizes, real** arrays) : Network(sizes, arrays), traces_(int64_t(KINDS) * ROWS * PACKS) {}
+  Eprop(Memory& memory, const int64_t* sizes, real** arrays)
+      : Network(memory, sizes, arrays), traces_(memory, int64_t(KINDS) * ROWS * PACKS) {}
 
   void run(int64_t part, real** arrays) {
     targets_ = (const int64_t*)arrays[0], feedback_ = arrays[1];
@@ -28,7 +29,7 @@ class Eprop : Network {
     for (int64_t item = first_item(part); item < first_item(part + 1); ++item) {
       begin_trial();
       for (int64_t begin = 0; begin < steps; begin += STRETCH) {
-        const int length = std::min<int64_t>(STRETCH, steps - begin);
+        const int length = min<int64_t>(STRETCH, steps - begin);
         for (int k = 0; k < length; ++k) take_step(item, begin + k, k);
         for (int kind = 0; kind < KINDS; ++kind) find_dependence(kind, item, begin, length);
         carry_traces();
@@ -36,7 +37,7 @@ class Eprop : Network {
       }
     }
     arrays[2][part] = loss_;
-    std::memcpy(arrays[4] + part * 2 * ROWS * WIDTH, trace(LOSS, 0), sizeof(real) * 2 * ROWS * WIDTH);
+    __builtin_memcpy(arrays[4] + part * 2 * ROWS * WIDTH, trace(LOSS, 0), sizeof(real) * 2 * ROWS * WIDTH);
   }
 
  private:
@@ -44,10 +45,10 @@ class Eprop : Network {
 
   void begin_trial() {
     start(state_);
-    std::fill(trace(0, 0), trace(LOSS, 0), pack{});
-    for (int kind = 0; kind < FILTERED; ++kind) std::fill_n(trace(kind, START_ROWS + SMOOTH[kind]), PACKS, broadcast(1));
-    std::memset(output_, 0, sizeof output_);
-    std::memset(filtered_, 0, sizeof filtered_);
+    fill(trace(0, 0), trace(LOSS, 0) - trace(0, 0), pack{});
+    for (int kind = 0; kind < FILTERED; ++kind) fill(trace(kind, START_ROWS + SMOOTH[kind]), PACKS, broadcast(1));
+    __builtin_memset(output_, 0, sizeof output_);
+    __builtin_memset(filtered_, 0, sizeof filtered_);
   }
 
   void take_step(int64_t item, int64_t step, int place) {
@@ -56,7 +57,7 @@ class Eprop : Network {
     for (real& value : filtered_) value *= keep;
     state_.fired.each([&](int neuron) { filtered_[neuron] += 1 - keep, ++counts_[neuron]; });
     filtered_[WIDTH] += 1 - keep;
-    std::fill_n(signal_[place], PACKS, pack{});
+    fill(signal_[place], PACKS, pack{});
     if (const int64_t target = targets_[item * steps + step]; target >= 0) judge(target, signal_[place]);
   }
 
@@ -64,9 +65,11 @@ class Eprop : Network {
   void judge(int64_t target, pack* signal) {
     pack errors[CLASS_PACKS] = {};
     real *const error = (real*)errors, total = 0;
-    const real *const output = (const real*)output_, highest = *std::max_element(output, output + CLASSES);
-    for (int k = 0; k < CLASSES; ++k) total += error[k] = std::exp(output[k] - highest);
-    loss_ += std::log(total) + highest - output[target];
+    const real *const output = (const real*)output_;
+    real highest = output[0];
+    for (int k = 1; k < CLASSES; ++k) highest = max(highest, output[k]);
+    for (int k = 0; k < CLASSES; ++k) total += error[k] = __builtin_exp{{ "f" if real == "float" }}(output[k] - highest);
+    loss_ += brian_log(total) + highest - output[target];
     for (int k = 0; k < CLASSES; ++k) {
       error[k] = error[k] / total - (k == target);
       for (int p = 0; p < PACKS; ++p) signal[p] += error[k] * load(feedback_ + k * WIDTH + p * LANES);
@@ -76,8 +79,8 @@ class Eprop : Network {
 
   void find_dependence(int kind, int64_t item, int64_t begin, int length) {
     Dependence& own = dependence_[kind];
-    std::memset(own.on_state, 0, sizeof own.on_state);
-    std::memset(own.on_constants, 0, sizeof own.on_constants);
+    __builtin_memset(own.on_state, 0, sizeof own.on_state);
+    __builtin_memset(own.on_constants, 0, sizeof own.on_constants);
     for (int p = 0; p < PACKS; ++p) {
       if (kind < FILTERED) own.on_state[p][SMOOTH[kind]] = broadcast(1);
       own.on_filtered[p] = broadcast(kind == FILTERED);
@@ -122,7 +125,7 @@ class Eprop : Network {
   const real* feedback_;
   real *counts_, *d_readout_;
   double loss_ = 0;
-  std::vector<pack> traces_;
+  Array<pack> traces_;
   State state_;
   Moment tape_[STRETCH];
   Dependence dependence_[KINDS];

@@ -1,12 +1,6 @@
 // One layer with its synapses and its read-out. Only the synapses that a spike reaches are touched.
 {% include "pack.hpp" %}
 
-#include <algorithm>
-#include <cmath>
-#include <memory>
-#include <type_traits>
-#include <vector>
-
 {% include "entry.hpp" %}
 
 namespace {
@@ -26,11 +20,14 @@ constexpr int START_ROWS = CONSTANT_ROWS + CONSTANTS, ROWS = START_ROWS + VARIAB
 constexpr int READOUT_SIZE = (WIDTH + 1) * CLASS_WIDTH;
 constexpr int REGISTERS = PACK_BYTES == 64 ? 32 : 16;
 
+template <int VALUE>
+struct Count { static constexpr int value = VALUE; };
+
 // Calls `body(first, count)` on runs of at most TILE packs, whose count is known when compiling.
 template <int TILE, class Body>
 INLINE void in_tiles(Body body) {
-  for (int first = 0; first + TILE <= PACKS; first += TILE) body(first, std::integral_constant<int, TILE>{});
-  if constexpr (PACKS % TILE) body(PACKS / TILE * TILE, std::integral_constant<int, PACKS % TILE>{});
+  for (int first = 0; first + TILE <= PACKS; first += TILE) body(first, Count<TILE>{});
+  if constexpr (PACKS % TILE) body(PACKS / TILE * TILE, Count<PACKS % TILE>{});
 }
 
 struct Spikes {
@@ -57,29 +54,19 @@ struct Moment {
 };
 
 // A model's own arithmetic rounds as Brian2's does, but the sums over synapses need not.
-INLINE pack sum_of_product(pack a, pack b, pack c) {
-#if defined(__AVX512F__) && {{ (real == "float") | int }}
-  return __builtin_ia32_vfmaddps512_mask(a, b, c, 0xffff, 4 /* the usual rounding */);
-#elif defined(__AVX2__) && defined(__FMA__) && {{ (real == "float") | int }}
-  return __builtin_ia32_vfmaddps256(a, b, c);
-#else
-  return multiply_add(a, b, c);
-#endif
-}
-
 INLINE void add_to(real* row, const pack* values, int packs, real factor) {
-  UNROLLED for (int p = 0; p < packs; ++p) store(row + p * LANES, sum_of_product(broadcast(factor), values[p], load(row + p * LANES)));
+  UNROLLED for (int p = 0; p < packs; ++p) store(row + p * LANES, fused_multiply_add(broadcast(factor), values[p], load(row + p * LANES)));
 }
 
 // A bit for each of up to 64 inputs that is not zero.
 INLINE uint64_t active_among(const Input* input, int count) {
   uint64_t bits = 0;
   int done = 0;
-#if defined(__SSE2__)
+#if defined(__SSE2__) && HAS_X86(__builtin_ia32_pmovmskb128)
   if constexpr (sizeof(Input) == 1)
     for (; done + 16 <= count; done += 16) {
       Vector<char, 16>::Type bytes;
-      std::memcpy(&bytes, input + done, 16);
+      __builtin_memcpy(&bytes, input + done, 16);
       bits |= uint64_t(__builtin_ia32_pmovmskb128((decltype(bytes))(bytes != 0))) << done;
     }
 #endif
@@ -89,7 +76,7 @@ INLINE uint64_t active_among(const Input* input, int count) {
 
 class Network {
  public:
-  Network(const int64_t* sizes, real** arrays)
+  Network(Memory&, const int64_t* sizes, real** arrays)
       : batch(sizes[0]), steps(sizes[1]), parts(sizes[2]), keep(*arrays[4]),
         inputs_((const Input*)arrays[0]), table_(arrays[1]), readout_(arrays[2]), outside_(arrays[3]) {
     for (int p = 0; p < PACKS; ++p)
@@ -111,7 +98,7 @@ class Network {
     sum_arrivals(now);
     for (int word = 0; word < WORDS; ++word) {
       uint64_t bits = 0;
-      for (int p = word * 64 / LANES; p < std::min((word + 1) * 64 / LANES, PACKS); ++p) {
+      for (int p = word * 64 / LANES; p < min((word + 1) * 64 / LANES, PACKS); ++p) {
         if (TAPED) UNROLLED for (int k = 0; k < VARIABLES; ++k) now.x[p][k] = state.x[p][k];
         const pack spike = advance(state.x[p], constants(item, step, p), now.current[p], broadcast(step));
         bits |= bits_of(spike != 0) << (p * LANES % 64);
@@ -147,7 +134,7 @@ class Network {
     int count = 0;
     const auto note = [&](int channel) { now.arrived[count++] = {channel, real(input[channel])}; };
     for (int first = 0; first < CHANNELS; first += 64)
-      for (uint64_t bits = active_among(input + first, std::min(64, CHANNELS - first)); bits; bits &= bits - 1)
+      for (uint64_t bits = active_among(input + first, min(64, CHANNELS - first)); bits; bits &= bits - 1)
         note(first + __builtin_ctzll(bits));
     if (BIASED) now.arrived[count++] = {BIAS_ROW, 1};
     fired.each([&](int neuron) { now.arrived[count++] = {NEURON_ROWS + neuron, 1}; });
@@ -160,7 +147,7 @@ class Network {
       for (int k = 0; k < now.arrivals; ++k) {
         const real* const weights = table_ + int64_t(now.arrived[k].row) * WIDTH + first * LANES;
         const pack size = broadcast(now.arrived[k].size);
-        UNROLLED for (int p = 0; p < count.value; ++p) sums[p] = sum_of_product(size, load(weights + p * LANES), sums[p]);
+        UNROLLED for (int p = 0; p < count.value; ++p) sums[p] = fused_multiply_add(size, load(weights + p * LANES), sums[p]);
       }
       UNROLLED for (int p = 0; p < count.value; ++p) now.current[first + p] = sums[p];
     });
@@ -173,7 +160,11 @@ class Network {
 
 // A `Loop` holds large arrays, so it lives on the heap.
 template <class Loop>
-void on_parts(int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
-  for (int64_t part = first; part < last; ++part) std::make_unique<Loop>(sizes, arrays)->run(part, arrays + 5);
+void on_parts(Memory& memory, int64_t first, int64_t last, const int64_t* sizes, real** arrays) {
+  for (int64_t part = first; part < last; ++part) {
+    Loop* const loop = new (memory) Loop(memory, sizes, arrays);
+    loop->run(part, arrays + 5);
+    memory.give_back(loop);
+  }
 }
 }  // namespace

@@ -22,7 +22,7 @@ class Forward : Network {
         step_on<false>(state_, item, step, now_);
         state_.fired.each([&](int neuron) { ++counts[neuron]; });
         read_out(state_.fired, output);
-        std::memcpy(outputs + step * CLASSES, output, CLASSES * sizeof(real));
+        __builtin_memcpy(outputs + step * CLASSES, output, CLASSES * sizeof(real));
       }
     }
   }
@@ -50,16 +50,16 @@ class Backward : Network {
     d_table_ = arrays[3] + part * ROWS * WIDTH, d_readout_ = arrays[4] + part * READOUT_SIZE;
     const int64_t last = first_item(part + 1);
     for (int64_t first = first_item(part); first < last; first += TOGETHER)
-      go_back(first, std::min<int64_t>(TOGETHER, last - first));
+      go_back(first, min<int64_t>(TOGETHER, last - first));
     for (int p = 0; p < PACKS; ++p)
       for (int k = 0; k < CONSTANTS; ++k) store(d_table_ + (CONSTANT_ROWS + k) * WIDTH + p * LANES, dc_[p][k]);
   }
 
  private:
   void go_back(int64_t first, int count) {
-    for (Item& own : items_) std::memset(own.dx, 0, sizeof own.dx), std::memset(own.gradient, 0, sizeof own.gradient);
+    for (Item& own : items_) __builtin_memset(own.dx, 0, sizeof own.dx), __builtin_memset(own.gradient, 0, sizeof own.gradient);
     for (int64_t begin = (steps - 1) / STRETCH * STRETCH; begin >= 0; begin -= STRETCH) {
-      const int64_t end = std::min(begin + STRETCH, steps);
+      const int64_t end = min(begin + STRETCH, steps);
       for (int k = 0; k < count; ++k) {
         state_ = *saved_state(saved_, steps, first + k, begin);
         for (int64_t step = begin; step < end; ++step) step_on<true>(state_, first + k, step, items_[k].tape[step - begin]);
@@ -77,7 +77,7 @@ class Backward : Network {
 
   INLINE void read_out_back(Item& own, int64_t item, int64_t step) {
     pack d_output[CLASS_PACKS] = {}, *const d_sum = own.gradient + PACKS;
-    std::memcpy(d_output, d_outputs_ + (item * steps + step) * CLASSES, CLASSES * sizeof(real));
+    __builtin_memcpy(d_output, d_outputs_ + (item * steps + step) * CLASSES, CLASSES * sizeof(real));
     for (int k = 0; k < CLASS_PACKS; ++k) d_sum[k] = keep * d_sum[k] + (1 - keep) * d_output[k];
     const auto add_row = [&](int row) { add_to(d_readout_ + row * CLASS_WIDTH, d_sum, CLASS_PACKS, 1); };
     own.tape[step % STRETCH].fired.each(add_row);
@@ -92,7 +92,7 @@ class Backward : Network {
         UNROLLED for (int p = 0; p < count.value; ++p) weights[p] = load(transposed_ + row * WIDTH + (first + p) * LANES);
         UNROLLED for (int k = 0; k < TOGETHER; ++k) {
           const pack gradient = broadcast(((const real*)items_[k].gradient)[row]);
-          UNROLLED for (int p = 0; p < count.value; ++p) sums[k][p] = sum_of_product(gradient, weights[p], sums[k][p]);
+          UNROLLED for (int p = 0; p < count.value; ++p) sums[k][p] = fused_multiply_add(gradient, weights[p], sums[k][p]);
         }
       }
       UNROLLED for (int k = 0; k < TOGETHER; ++k)
@@ -122,6 +122,6 @@ class Backward : Network {
 };
 }  // namespace
 
-extern "C" int state_bytes() { return sizeof(State); }
+EXPORT int state_bytes() { return sizeof(State); }
 ENTRY(forward, on_parts<Forward>)
 ENTRY(backward, on_parts<Backward>)

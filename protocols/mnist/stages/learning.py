@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brianmodels.base.errors import DivergenceError, UnsupportedError
+from brianmodels.codegen.compiler import find_compiler, how_to_get_a_compiler
 from protocols.mnist.engines.brian.engines import BrianLearner
 from protocols.mnist.engines.fused.convolution import ConvolutionalLayer
 from protocols.mnist.engines.fused.engines import FusedLearner
@@ -32,7 +33,10 @@ def require_fused(settings: Settings, backend: str) -> None:
     is_convolutional = isinstance(settings.recipe, ConvolutionalRecipe)
     if backend != "fused" and (is_convolutional or settings.has_spikes):
         what = "a convolutional recipe" if is_convolutional else "spike trains"
-        raise UnsupportedError(f"Only the fused back end, which needs a C++ compiler, runs {what}.")
+        advice = "" if find_compiler() else f" {how_to_get_a_compiler()}"
+        raise UnsupportedError(
+            f"Only the fused back end, which needs a C++ compiler, runs {what}.{advice}"
+        )
 
 
 def make_learner(settings: Settings, start: NetworkState, threads: int) -> Learner:

@@ -71,7 +71,8 @@ def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
 def test_without_a_compiler_numpy_runs(backend, name, value, monkeypatch):
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv(name, value)
-    with pytest.warns(RuntimeWarning, match="No working C.. compiler"):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.warns(RuntimeWarning, match=r"No working C.. compiler.*pip install ..\[compiler]"):
         result = simulate(get_model("lif"), CURRENT, backend=backend)
     assert (result.backend, result.spike_counts[0]) == ("numpy", 7)
 

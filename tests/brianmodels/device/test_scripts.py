@@ -193,6 +193,7 @@ def test_with_no_compiler_brian_runs_it_and_the_warning_says_why(tmp_path):
     words = printed(tmp_path, code, CXX=str(tmp_path / "absent"))
     assert words[0] == "3"
     assert "without a C++ compiler" in " ".join(words)
+    assert ".[compiler]" in " ".join(words)
 
 
 @pytest.mark.slow

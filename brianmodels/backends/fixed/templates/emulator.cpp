@@ -1,6 +1,6 @@
 // Runs any circuit from its list of wires, so it is compiled only once. emulator.py mirrors it.
-#include <algorithm>
-#include <cstdint>
+{% include "platform.hpp" %}
+
 
 enum Operation { GIVEN, NUMBER, ADD, SUBTRACT, MULTIPLY, LEFT, RIGHT, AND, AT_LEAST, SELECT, SATURATE, TABLE };
 enum Checked { NEVER, SPIKE, NO_SPIKE };
@@ -19,7 +19,7 @@ struct Run {
   int64_t* overflows;      // [wire of the program]
 };
 
-extern "C" void emulate(const Run* run) {
+EXPORT void emulate(const Run* run) {
   int64_t* const x = run->values;
   const int64_t *const registers = run->ports + run->inputs, *const next = registers + run->registers;
   for (int64_t step = 0; step < run->steps; ++step) {
@@ -38,7 +38,7 @@ extern "C" void emulate(const Run* run) {
         case AND: y = x[w->a] & x[w->b]; break;
         case AT_LEAST: y = x[w->a] >= x[w->b]; break;
         case SELECT: y = x[w->a] ? x[w->b] : x[w->c]; break;
-        case SATURATE: y = std::clamp(x[w->a], x[w->b], x[w->c]), saturated |= y != x[w->a]; break;
+        case SATURATE: y = clamp(x[w->a], x[w->b], x[w->c]), saturated |= y != x[w->a]; break;
         case TABLE: y = run->tables[w->b + x[w->a]]; break;
       }
     }

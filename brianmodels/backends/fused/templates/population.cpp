@@ -57,13 +57,13 @@ static INLINE pack load_part(const real* values, int64_t stride, int first, int 
   if (stride == 0) return broadcast(*values);
   if (stride != 1 || first + LANES > count) return gather(values, stride, first, count);
   pack result;
-  std::memcpy(&result, values + first, sizeof result);
+  __builtin_memcpy(&result, values + first, sizeof result);
   return result;
 }
 
 static INLINE void store_part(real* values, pack from, int first, int count) {
   if (first + LANES > count) return scatter(values, from, first, count);
-  std::memcpy(values + first, &from, sizeof from);
+  __builtin_memcpy(values + first, &from, sizeof from);
 }
 
 {% if variant == "narrow" %}
@@ -172,7 +172,7 @@ static __attribute__((noinline)) int64_t* advance_block(const Call call, int64_t
 }
 
 // Returns the number of spikes.
-extern "C" int64_t advance_population(const Call* call) {
+EXPORT int64_t advance_population(const Call* call) {
 {% if real == "float" %}
   [[maybe_unused]] DenormalsFlushed flushed;
 {% endif %}
@@ -188,7 +188,7 @@ extern "C" int64_t advance_population(const Call* call) {
   // A counting sort, which keeps the order of the neurons within a step.
   int64_t* const places = call->places;
   const int64_t begin = call->begin, steps = call->end - begin;
-  std::memset(places, 0, (steps + 1) * sizeof *places);
+  __builtin_memset(places, 0, (steps + 1) * sizeof *places);
   for (const int64_t* spike = call->spikes; spike < spikes; ++spike) ++places[(*spike >> 32) - begin + 1];
   for (int64_t k = 0; k < steps; ++k) places[k + 1] += places[k];
   for (int64_t k = 0; k < steps; ++k)

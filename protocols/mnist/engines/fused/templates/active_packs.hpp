@@ -2,19 +2,21 @@
 // their weights and inhibitory partners, and only they spike and learn.
 class ActivePacks {
  public:
-  std::vector<Spike> spikes;  // of this showing
+  Array<Spike> spikes;  // of this showing
   int64_t inhibitory_count = 0;
 
-  explicit ActivePacks(const Call& call)
-      : call_(call),
+  ActivePacks(const Call& call, Memory& memory)
+      : spikes(memory),
+        call_(call),
+        memory_(memory),
         e_(call.excitatory_constants),
         i_(call.inhibitory_constants),
         r_(call.rule_constants),
-        traces_(call),
-        arrived_(call),
+        traces_(call, memory),
+        arrived_(call, memory),
         column_packs_((call.inputs + LANES - 1) / LANES),
-        changed_(column_packs_),
-        own_columns_(OWN_VALUES * column_packs_) {}
+        changed_(memory, column_packs_),
+        own_columns_(memory, OWN_VALUES * column_packs_) {}
 
   void admit(int neuron, const QuietTiles& quiet) {
     while (first_free_ < members_.size() && members_[first_free_] >= 0) ++first_free_;
@@ -47,8 +49,8 @@ class ActivePacks {
     // With delays a row can change in many steps for one spike, so all of them are saved at once.
     if (DELAYED && Rule::ON_PRE_CHANGES_WEIGHT) saved_weights_ = weights_;
     rows_per_pack_ = Rule::ON_PRE_CHANGES_WEIGHT && !DELAYED ? starts[window.end] - starts[window.begin] : 0;
-    saved_rows_.resize(std::max(saved_rows_.size(), rows_per_pack_ * cells_.size()));
-    std::fill(inhibition + window.begin, inhibition + window.end, 0);
+    saved_rows_.resize(max(saved_rows_.size(), rows_per_pack_ * cells_.size()));
+    fill(inhibition + window.begin, window.end - window.begin, real(0));
     for (int step = window.begin; (step = advance_until_spike(step, window)) < window.end; ++step)
       inhibition[step] = deliver_spikes(step, window);
   }
@@ -74,7 +76,12 @@ class ActivePacks {
     inhibitory_count = saved_inhibitory_count_;
   }
 
-  int slot_of(int neuron) const { return std::find(members_.begin(), members_.end(), neuron) - members_.begin(); }
+  // The neuron must be active.
+  int slot_of(int neuron) const {
+    int slot = 0;
+    while (members_[slot] != neuron) ++slot;
+    return slot;
+  }
 
   // Its weight from input 0. The others follow, LANES apart.
   real* weights_of(int slot) { return (real*)&weights_[slot / LANES * call_.inputs] + slot % LANES; }
@@ -84,7 +91,7 @@ class ActivePacks {
   void start_showing() {
     spikes.clear();
     inhibitory_count = 0;
-    std::fill(has_column_.begin(), has_column_.end(), false);
+    has_column_.fill(false);
   }
 
   void normalise() {
@@ -251,7 +258,7 @@ class ActivePacks {
     for (int k = 0; k < OWN_VALUES; ++k)
       for (int64_t input = 0; input < call_.inputs; ++input)
         own_columns_[k * column_packs_ + input / LANES][input % LANES] = own_values(slot / LANES, input)[k][slot % LANES];
-    traces_.take_spikes_before(DELAYED ? std::max<int>(step + 1 - call_.delay_steps, 0) : step + 1, *window.input, r_);
+    traces_.take_spikes_before(DELAYED ? max<int>(step + 1 - call_.delay_steps, 0) : step + 1, *window.input, r_);
     if constexpr (DELAYED) {
       arrived_ = traces_;
       arrived_.take_arrived(step, (const real*)&own_columns_[DELAY * column_packs_], *window.input, r_);
@@ -259,7 +266,7 @@ class ActivePacks {
     const pack* const column = gathered(slot, window.input);
     const auto& starts = window.input->starts;
     saved_column_slots_.push_back({slot, size_t(starts[step + 1] - starts[window.begin])});
-    saved_columns_.insert(saved_columns_.end(), column, column + column_packs_);
+    saved_columns_.append(column, column_packs_);
     pack pre[PRE_SLOTS], post[POST_SLOTS], own[OWN_SLOTS] = {};
     for (int k = 0; k < Rule::POST_TRACES; ++k) post[k] = broadcast(cells_[slot / LANES].post[k][slot % LANES]);
     for (int index = 0; index < column_packs_; ++index) {
@@ -316,7 +323,7 @@ class ActivePacks {
   void vacate(size_t slot) {
     members_[slot] = -1;
     cells_[slot / LANES].occupied[slot % LANES] = 0;
-    first_free_ = std::min(first_free_, slot);
+    first_free_ = min(first_free_, slot);
   }
 
   void resize(size_t packs) {
@@ -326,7 +333,7 @@ class ActivePacks {
     columns_.resize(members_.size() * column_packs_);
     has_column_.resize(members_.size());
     own_values_.resize(weights_.size() * OWN_VALUES);
-    first_free_ = std::min(first_free_, members_.size());
+    first_free_ = min(first_free_, members_.size());
   }
 
   pack* column_of(int slot) { return &columns_[size_t(slot) * column_packs_]; }
@@ -352,7 +359,7 @@ class ActivePacks {
     real* const own = weights_of(slot);
     for (int first = 0; first < column_packs_; first += PACKS_IN_WORD) {
       uint64_t changes = 0;
-      for (int index = first; index < std::min(first + PACKS_IN_WORD, column_packs_); ++index) {
+      for (int index = first; index < min(first + PACKS_IN_WORD, column_packs_); ++index) {
         changes |= bits_of(column[index] != weights[index]) << (index - first) * LANES;
         column[index] = weights[index];
       }
@@ -370,25 +377,26 @@ class ActivePacks {
   }
 
   const Call& call_;
+  Memory& memory_;
   const Constants<Excitatory::CONSTANTS> e_;
   const Constants<Inhibitory::CONSTANTS> i_;
   const Constants<Rule::CONSTANTS> r_;
-  std::vector<Cells> cells_;
-  std::vector<pack> weights_;     // [pack][input]
-  std::vector<pack> own_values_;  // [pack][input][value]
-  std::vector<int> members_;      // [slot], the neuron or -1
+  Array<Cells> cells_{memory_};
+  Array<pack> weights_{memory_};     // [pack][input]
+  Array<pack> own_values_{memory_};  // [pack][input][value]
+  Array<int> members_{memory_};      // [slot], the neuron or -1
   size_t first_free_ = 0;
   InputTraces traces_, arrived_;
 
   // What `undo` needs.
   struct SavedColumn { int slot; size_t rows_before; };
-  std::vector<Cells> saved_cells_;
+  Array<Cells> saved_cells_{memory_};
   size_t saved_spikes_ = 0, saved_inhibitory_count_ = 0, rows_per_pack_ = 0;
-  std::vector<pack> saved_rows_, saved_columns_, saved_weights_;
-  std::vector<SavedColumn> saved_column_slots_;
+  Array<pack> saved_rows_{memory_}, saved_columns_{memory_}, saved_weights_{memory_};
+  Array<SavedColumn> saved_column_slots_{memory_};
 
   const int column_packs_;
-  std::vector<pack> changed_, own_columns_;
-  std::vector<pack> columns_;  // [slot][inputs in a pack]
-  std::vector<uint8_t> has_column_;  // [slot]
+  Array<pack> changed_, own_columns_;
+  Array<pack> columns_{memory_};  // [slot][inputs in a pack]
+  Array<uint8_t> has_column_{memory_};  // [slot]
 };

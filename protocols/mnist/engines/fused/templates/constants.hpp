@@ -7,4 +7,4 @@ struct Constants {
   operator const pack*() const { return values; }
 };
 
-constexpr real VACANT = std::numeric_limits<real>::quiet_NaN();  // it never crosses a threshold
+constexpr real VACANT = NOT_A_NUMBER;  // it never crosses a threshold

@@ -1,9 +1,7 @@
 {% include "pack.hpp" %}
 
-#include <algorithm>
-#include <limits>
-#include <tuple>
-#include <vector>
+{% include "memory.hpp" %}
+
 
 // Several kernels live in one process, so none of these names may be shared between them.
 namespace {
@@ -13,7 +11,8 @@ namespace {
 {% endfor %}
 // Where each learned variable stands in a Map, which adapts, and in a Neuron, which only reads it.
 struct Learned { int in_map, in_neuron; };
-constexpr std::initializer_list<Learned> LEARNED = { {% for places in learned %}{ {{ places | join(", ") }} }, {% endfor %} };
+constexpr int LEARNED_COUNT = {{ learned | length }};
+constexpr Learned LEARNED[LEARNED_COUNT + 1] = { {% for places in learned %}{ {{ places | join(", ") }} }, {% endfor %} };  // C++ has no empty arrays
 constexpr int VOLTAGE = {{ cells["Neuron"].state.index("v") }};
 constexpr int GROUP_PACKS = 4, GROUP_WIDTH = GROUP_PACKS * LANES;
 
@@ -32,7 +31,7 @@ struct Call {
 
 class Layer {
  public:
-  explicit Layer(const Call& call)
+  Layer(const Call& call, Memory& memory)
       : call_(call),
         places_(call.height * call.width),
         inputs_(call.window * call.window * call.channels),
@@ -40,12 +39,16 @@ class Layer {
         n_(call.neuron_constants),
         m_(call.map_constants),
         r_(call.rule_constants),
-        weights_(groups_ * inputs_ * GROUP_PACKS),
-        resting_(groups_ * GROUP_PACKS * Neuron::VARIABLES, broadcast(VACANT)),
-        maps_(groups_ * GROUP_PACKS * Map::VARIABLES),
-        arrivals_(places_ * inputs_),
-        arrival_counts_(places_),
-        by_step_(call.steps) {
+        weights_(memory, groups_ * inputs_ * GROUP_PACKS),
+        resting_(memory, groups_ * GROUP_PACKS * Neuron::VARIABLES, broadcast(VACANT)),
+        maps_(memory, groups_ * GROUP_PACKS * Map::VARIABLES),
+        arrivals_(memory, size_t(places_) * inputs_),
+        arrival_counts_(memory, places_),
+        by_step_(memory, places_ * call.channels),
+        step_starts_(memory),
+        spikes_(memory),
+        winners_(memory),
+        arrival_steps_(memory) {
     for (int map = 0; map < call.neurons; ++map) {
       for (int input = 0; input < inputs_; ++input) weight(input, map) = call.weights[input * call.neurons + map];
       for (int k = 0; k < Neuron::VARIABLES; ++k) resting(k, map) = call.resting[k * call.neurons + map];
@@ -56,8 +59,8 @@ class Layer {
   void run() {
     for (int64_t image = 0; image < call_.images; ++image) {
       const Noise noise = {call_.seeds[image]};
-      for (const Learned& learned : LEARNED)
-        for (int map = 0; map < call_.neurons; ++map) resting(learned.in_neuron, map) = of_map(learned.in_map, map);
+      for (int k = 0; k < LEARNED_COUNT; ++k)
+        for (int map = 0; map < call_.neurons; ++map) resting(LEARNED[k].in_neuron, map) = of_map(LEARNED[k].in_map, map);
       sort_arrivals(call_.input_steps + image * places_ * call_.channels);
       respond(noise);
       for (const Spike& spike : spikes_) {
@@ -79,7 +82,9 @@ class Layer {
     real voltage;
     int place, map;
     bool operator<(const Spike& other) const {
-      return std::tie(step, other.voltage, place, map) < std::tie(other.step, voltage, other.place, other.map);
+      if (step != other.step) return step < other.step;
+      if (voltage > other.voltage || voltage < other.voltage) return voltage > other.voltage;
+      return place != other.place ? place < other.place : map < other.map;
     }
   };
 
@@ -91,16 +96,21 @@ class Layer {
 
   // Lists, for each place, the spikes in its window in the order of their steps.
   void sort_arrivals(const uint8_t* steps) {
-    for (auto& pixels : by_step_) pixels.clear();
-    for (int pixel = 0; pixel < places_ * call_.channels; ++pixel)
-      if (steps[pixel] < call_.steps) by_step_[steps[pixel]].push_back(pixel);
-    std::fill(arrival_counts_.begin(), arrival_counts_.end(), 0);
+    const int pixels = places_ * call_.channels;
+    step_starts_.assign(call_.steps + 2, 0);
+    for (int pixel = 0; pixel < pixels; ++pixel)
+      if (steps[pixel] < call_.steps) ++step_starts_[steps[pixel] + 2];
+    for (int step = 0; step < call_.steps; ++step) step_starts_[step + 2] += step_starts_[step + 1];
+    for (int pixel = 0; pixel < pixels; ++pixel)
+      if (steps[pixel] < call_.steps) by_step_[step_starts_[steps[pixel] + 1]++] = pixel;
+    arrival_counts_.fill(0);
     const int reach = call_.window / 2, width = call_.width, window = call_.window, channels = call_.channels;
     for (int step = 0; step < call_.steps; ++step)
-      for (const int pixel : by_step_[step]) {
+      for (int k = step_starts_[step]; k < step_starts_[step + 1]; ++k) {
+        const int pixel = by_step_[k];
         const int channel = pixel % channels, y = pixel / channels / width, x = pixel / channels % width;
-        for (int row = std::max(y - reach, 0); row <= std::min<int>(y + reach, call_.height - 1); ++row)
-          for (int column = std::max(x - reach, 0); column <= std::min(x + reach, width - 1); ++column) {
+        for (int row = max(y - reach, 0); row <= min<int>(y + reach, call_.height - 1); ++row)
+          for (int column = max(x - reach, 0); column <= min(x + reach, width - 1); ++column) {
             const int place = row * width + column, within = (y - row + reach) * window + x - column + reach;
             arrivals_[size_t(place) * inputs_ + arrival_counts_[place]++] = {step, within * channels + channel};
           }
@@ -148,19 +158,23 @@ class Layer {
   }
 
   void learn(Noise noise) {
-    std::sort(spikes_.begin(), spikes_.end());
-    std::vector<Spike> winners;
+    spikes_.sort();
+    winners_.clear();
     for (const Spike& spike : spikes_) {
-      const auto excludes = [&](const Spike& winner) {
-        const int rows = std::abs(winner.place / call_.width - spike.place / call_.width);
-        const int columns = std::abs(winner.place % call_.width - spike.place % call_.width);
-        return winner.map == spike.map || std::max(rows, columns) <= call_.winner_distance;
-      };
-      if (std::none_of(winners.begin(), winners.end(), excludes)) winners.push_back(spike);
-      if (int64_t(winners.size()) == call_.winners) break;
+      if (!is_excluded(spike)) winners_.push_back(spike);
+      if (int64_t(winners_.size()) == call_.winners) break;
     }
-    for (const Spike& winner : winners) change_weights(winner, noise);
-    for (const Spike& winner : winners) adapt(winner.map, {subkey(noise.key, winner.map)});
+    for (const Spike& winner : winners_) change_weights(winner, noise);
+    for (const Spike& winner : winners_) adapt(winner.map, {subkey(noise.key, winner.map)});
+  }
+
+  bool is_excluded(const Spike& spike) const {
+    for (const Spike& winner : winners_) {
+      const int rows = __builtin_abs(int(winner.place / call_.width - spike.place / call_.width));
+      const int columns = __builtin_abs(int(winner.place % call_.width - spike.place % call_.width));
+      if (winner.map == spike.map || max(rows, columns) <= call_.winner_distance) return true;
+    }
+    return false;
   }
 
   // The maps' time passes with the wins, so their balance does not depend on how many an image has.
@@ -176,15 +190,15 @@ class Layer {
 
   // Here the lanes of a pack are the inputs of the winner's window.
   void change_weights(const Spike& winner, Noise noise) {
-    std::vector<real> steps(inputs_ + LANES, -1);
+    arrival_steps_.assign(inputs_ + LANES, -1);
     for (int n = 0; n < arrival_counts_[winner.place]; ++n) {
       const Arrival arrival = arrivals_[size_t(winner.place) * inputs_ + n];
-      steps[arrival.input] = arrival.step;
+      arrival_steps_[arrival.input] = arrival.step;
     }
     for (int first = 0; first < inputs_; first += LANES) {
-      const int lanes = std::min(LANES, inputs_ - first);
+      const int lanes = min(LANES, inputs_ - first);
       const pack inputs = streams([&](int lane) { return first + lane; });
-      const pack arriving = streams([&](int lane) { return steps[first + lane]; });
+      const pack arriving = streams([&](int lane) { return arrival_steps_[first + lane]; });
       pack x[SynapseRule::VARIABLES] = {};
       for (int lane = 0; lane < lanes; ++lane) x[0][lane] = weight(first + lane, winner.map);
       for (int step = 0; step < call_.steps; ++step) {
@@ -202,24 +216,21 @@ class Layer {
   const Constants<Neuron::CONSTANTS> n_;
   const Constants<Map::CONSTANTS> m_;
   const Constants<SynapseRule::CONSTANTS> r_;
-  std::vector<pack> weights_;  // [group][input][pack in group]
-  std::vector<pack> resting_;  // [pack][variable]
-  std::vector<pack> maps_;     // [pack][variable]
-  std::vector<Arrival> arrivals_;  // [place][arrival]
-  std::vector<int> arrival_counts_;
-  std::vector<std::vector<int>> by_step_;
-  std::vector<Spike> spikes_;
+  Array<pack> weights_;  // [group][input][pack in group]
+  Array<pack> resting_;  // [pack][variable]
+  Array<pack> maps_;     // [pack][variable]
+  Array<Arrival> arrivals_;  // [place][arrival]
+  Array<int> arrival_counts_;
+  Array<int> by_step_, step_starts_;  // the pixels that fire, and where those of each step begin
+  Array<Spike> spikes_, winners_;
+  Array<real> arrival_steps_;  // [input in a winner's window], or -1
 };
 
 }  // namespace
 
 // Returns 0, or 1 if the system refused memory.
-extern "C" int run_layer(const Call* call) {
+EXPORT int run_layer(const Call* call) {
   [[maybe_unused]] DenormalsFlushed flushed;
-  try {
-    Layer(*call).run();
-    return 0;
-  } catch (const std::exception&) {
-    return 1;
-  }
+  Memory memory;
+  return !memory.suffices_for([&] { Layer(*call, memory).run(); });
 }

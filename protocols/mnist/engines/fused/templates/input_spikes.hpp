@@ -20,7 +20,7 @@ class Exponentials {
     for (uint64_t& bits : random) bits = mixed(counter_ += 0x9e3779b97f4a7c15);
     for (size_t offset = 0; offset < sizeof random; offset += PACK_BYTES) {
       words bits;
-      std::memcpy(&bits, (char*)random + offset, PACK_BYTES);
+      __builtin_memcpy(&bits, (char*)random + offset, PACK_BYTES);
       const floats uniform = (__builtin_convertvector(bits & 0x7fffffff, floats) + 0.5f) * 0x1p-31f;
       // uniform = 2^exponent m, with m within a factor sqrt(2) of 1; ln(m) = 2 atanh(z).
       const words exponent = ((words)uniform - 0x3f3504f3) >> 23;
@@ -28,7 +28,7 @@ class Exponentials {
       const floats z = (m - 1) / (m + 1), zz = z * z;
       const floats log_m = z * (2 + zz * (2.f / 3 + zz * (2.f / 5 + zz * (2.f / 7))));
       const floats result = __builtin_convertvector(exponent, floats) * -0.69314718f - log_m;
-      std::memcpy((char*)values + offset, &result, PACK_BYTES);
+      __builtin_memcpy((char*)values + offset, &result, PACK_BYTES);
     }
   }
 
@@ -39,12 +39,13 @@ class Exponentials {
 // The input spikes of one showing, in order. Those of a step begin at index starts[step].
 class InputSpikes {
  public:
-  std::vector<int32_t> starts, inputs, steps;
+  Array<int32_t> starts, inputs, steps;
 
-  std::vector<int32_t> senders;  // each input that fires, and perhaps some that do not
+  Array<int32_t> senders;  // each input that fires, and perhaps some that do not
   real strength = 1;  // of every spike
 
-  explicit InputSpikes(const Call& call) : call_(call) {}
+  InputSpikes(const Call& call, Memory& memory)
+      : starts(memory), inputs(memory), steps(memory), senders(memory), call_(call), unsorted_(memory), turns_(memory) {}
 
   void draw(int64_t image, int retry) {
     const uint8_t* const pixels = call_.pixels + image * call_.inputs;
@@ -66,14 +67,14 @@ class InputSpikes {
 
   // The first spike that may still reach a neuron in this step.
   INLINE int first_on_its_way(int step) const {
-    return starts[DELAYED ? std::max<int>(step - call_.delay_steps, 0) : step];
+    return starts[DELAYED ? max<int>(step - call_.delay_steps, 0) : step];
   }
 
   INLINE pack scaled(pack weights) const { return SCALED_INPUT ? weights * strength : weights; }
 
   void take(const uint8_t* raster) {
     senders.resize(call_.inputs);
-    std::iota(senders.begin(), senders.end(), 0);
+    for (int input = 0; input < call_.inputs; ++input) senders[input] = input;
     starts.assign(1, 0);
     inputs.clear();
     steps.clear();
@@ -88,6 +89,17 @@ class InputSpikes {
  private:
   enum Coding { POISSON, PERIODIC, LATENCY };
   static constexpr int DIMMEST_IN_VOLLEY = 4;  // a pixel takes part from this fraction of the brightest
+  static constexpr int GREY_LEVELS = 256;
+
+  // An input's place in a volley.
+  struct Turn {
+    int input, brightness;
+    uint64_t lot;
+    bool operator<(const Turn& other) const {
+      if (brightness != other.brightness) return brightness > other.brightness;
+      return lot != other.lot ? lot < other.lot : input < other.input;
+    }
+  };
 
   // Each input fires in each step with probability rate * dt. The gaps between its spikes are
   // then geometric, so there is one random number a spike and not one a step.
@@ -95,13 +107,13 @@ class InputSpikes {
     const int length = call_.presentation_steps;
     Exponentials exponentials(seed);
     int used = Exponentials::BATCH;
-    if (gain != gain_of_gaps_) std::fill(std::begin(mean_gaps_), std::end(mean_gaps_), 0);
+    if (gain != gain_of_gaps_) fill(mean_gaps_, GREY_LEVELS, 0.f);
     gain_of_gaps_ = gain;
     int32_t* const counts = starts.data() + 2;
     size_t count = 0;
     for (const int input : senders) {
       float& mean_gap = mean_gaps_[pixels[input]];
-      if (mean_gap == 0) mean_gap = -1 / std::log1p(-std::min(float(pixels[input] * gain * call_.dt), 1.f));
+      if (mean_gap == 0) mean_gap = -1 / __builtin_log1pf(-min(float(pixels[input] * gain * call_.dt), 1.f));
       Arrival* const spikes = room_for(count + length);
       const float scale = mean_gap, beyond = length;
       for (int step = 0;; ++step) {
@@ -120,7 +132,7 @@ class InputSpikes {
     size_t count = 0;
     if (gain == 0) return count;
     for (const int input : senders) {
-      const double gap = std::max(1 / (pixels[input] * gain * call_.dt), 1.0);
+      const double gap = max(1 / (pixels[input] * gain * call_.dt), 1.0);
       const double phase = (subkey(seed, input) >> 11) * 0x1p-53;
       for (double step = phase * gap; step < call_.presentation_steps; step += gap) add(count, int(step), input);
     }
@@ -130,17 +142,18 @@ class InputSpikes {
   // The bright pixels take turns, the brightest first, at a pace that fills the showing. Together
   // their spikes weigh as much as the Poisson spikes would.
   size_t draw_volleys(const uint8_t* pixels, double gain, uint64_t seed) {
-    const int brightest = *std::max_element(pixels, pixels + call_.inputs);
-    std::vector<std::tuple<int, uint64_t, int>> order;
+    int brightest = 0;
+    int64_t all_light = 0;
+    for (const int input : senders) brightest = max<int>(brightest, pixels[input]), all_light += pixels[input];
+    turns_.clear();
     for (const int input : senders)
-      if (pixels[input] * DIMMEST_IN_VOLLEY >= brightest)
-        order.emplace_back(-pixels[input], subkey(seed, input), input);
-    std::sort(order.begin(), order.end());
-    const size_t total = order.size() * call_.volleys;
+      if (pixels[input] * DIMMEST_IN_VOLLEY >= brightest) turns_.push_back({input, pixels[input], subkey(seed, input)});
+    turns_.sort();
+    const size_t total = turns_.size() * call_.volleys;
     size_t count = 0;
-    while (count < total) add(count, count * call_.presentation_steps / total, std::get<2>(order[count % order.size()]));
-    const double rate = gain * std::accumulate(pixels, pixels + call_.inputs, 0.0);
-    strength = rate * call_.dt * call_.presentation_steps / std::max<size_t>(total, 1);
+    while (count < total) add(count, count * call_.presentation_steps / total, turns_[count % turns_.size()].input);
+    const double rate = gain * all_light;
+    strength = rate * call_.dt * call_.presentation_steps / max<size_t>(total, 1);
     return count;
   }
 
@@ -164,7 +177,8 @@ class InputSpikes {
   }
 
   void sort(size_t count) {
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    int32_t so_far = 0;
+    for (int32_t& start : starts) start = so_far += start;
     inputs.resize(count);
     steps.resize(count);
     for (size_t k = 0; k < count; ++k) {
@@ -176,7 +190,8 @@ class InputSpikes {
   }
 
   const Call& call_;
-  std::vector<Arrival> unsorted_;
-  float mean_gaps_[256] = {};  // [grey level], in steps, or 0 until it is needed
+  Array<Arrival> unsorted_;
+  Array<Turn> turns_;
+  float mean_gaps_[GREY_LEVELS] = {};  // [grey level], in steps, or 0 until it is needed
   double gain_of_gaps_ = 0;
 };

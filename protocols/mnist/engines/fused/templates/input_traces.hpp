@@ -1,13 +1,16 @@
 // The rule's traces of each input, brought up to date only when they are needed.
 class InputTraces {
  public:
-  explicit InputTraces(const Call& call)
-      : inputs_(call.inputs), packs_((call.inputs + LANES - 1) / LANES), values_(LEARNING ? PRE_SLOTS * packs_ : 0) {
-    for (int k = 0; LEARNING && k < PRE_SLOTS; ++k) std::copy_n(stored(call, k), inputs_, row(k));
+  InputTraces(const Call& call, Memory& memory)
+      : inputs_(call.inputs),
+        packs_((call.inputs + LANES - 1) / LANES),
+        values_(memory, LEARNING ? PRE_SLOTS * packs_ : 0),
+        saved_values_(memory) {
+    for (int k = 0; LEARNING && k < PRE_SLOTS; ++k) copy(row(k), stored(call, k), inputs_);
   }
 
   void save(const Call& call) {
-    for (int k = 0; k < PRE_SLOTS; ++k) std::copy_n(row(k), inputs_, stored(call, k));
+    for (int k = 0; k < PRE_SLOTS; ++k) copy(stored(call, k), row(k), inputs_);
   }
 
   void checkpoint() { is_saved_ = false; }
@@ -66,5 +69,5 @@ class InputTraces {
 
   int inputs_, packs_, taken_ = 0, saved_taken_ = 0;
   bool is_saved_ = false;
-  std::vector<pack> values_, saved_values_;
+  Array<pack> values_, saved_values_;
 };

@@ -1,16 +1,9 @@
 {% include "pack.hpp" %}
 
-#include <algorithm>
-#include <atomic>
-#include <cmath>
-#include <functional>
-#include <limits>
-#include <map>
-#include <numeric>
-#include <optional>
-#include <thread>
-#include <tuple>
-#include <vector>
+{% include "memory.hpp" %}
+
+{% include "threads.hpp" %}
+
 
 // Several kernels live in one process, so none of these names may be shared between them.
 namespace {
@@ -24,17 +17,16 @@ namespace {
 // The result is that of stepping every neuron in turn, whatever the windows and threads.
 class Network {
  public:
-  explicit Network(const Call& call)
+  Network(const Call& call, Memory& memory, Team& team)
       : call_(call),
-        quiet_(call),
-        active_(call),
-        input_(call),
-        winners_(call),
-        inhibition_(call.period_steps),
-        crossings_(std::clamp<int64_t>(quiet_.count / MIN_TILES_PER_THREAD, 1, call.threads)),
-        team_(crossings_.size(), quiet_.count, [this](int member, int tile) {
-          quiet_.attempt(tile, window_, horizon_, crossings_[member]);
-        }) {
+        memory_(memory),
+        team_(team),
+        quiet_(call, memory),
+        active_(call, memory),
+        input_(call, memory),
+        winners_(call, memory),
+        inhibition_(memory, call.period_steps),
+        crossings_{Array<Spike>(memory, call.neurons)} {
     for (int neuron = 0; neuron < call.neurons; ++neuron) {
       quiet_.admit(neuron, [&](int k) { return call.excitatory[k * call.neurons + neuron]; });
       if (call.active[neuron]) activate(neuron);
@@ -42,6 +34,8 @@ class Network {
   }
 
   void run() {
+    const auto attempt_tile = [this](int tile) { quiet_.attempt(tile, window_, crossings_); };
+    team_.assign(attempt_tile);
     if constexpr (LEARNING) {
       for (int64_t image = 0; image < call_.images; ++image) call_.given_input ? replay(image) : show(image);
       save();
@@ -49,22 +43,23 @@ class Network {
       if (!call_.trace) active_.release_settled(quiet_);
       // A call with no images only finds which neurons can start quiet, for the calls that follow.
       for (int neuron = 0; !call_.images && neuron < call_.neurons; ++neuron) call_.active[neuron] = !quiet_.holds(neuron);
-      resting_quiet_.emplace(quiet_);
-      resting_active_.emplace(active_);
+      resting_quiet_ = new (memory_) QuietTiles(call_, memory_);
+      resting_active_ = new (memory_) ActivePacks(call_, memory_);
+      resting_quiet_->copy_state_of(quiet_);
+      resting_active_->copy_state_of(active_);
       for (int64_t image = 0; image < call_.images; ++image) show(image);
     }
     call_.totals[0] += call_.images;
   }
 
  private:
-  static constexpr int MIN_TILES_PER_THREAD = 4;
-
   void show(int64_t image) {
     for (int retry = 0; retry < call_.max_showings; ++retry) {
       input_.draw(image, retry);
       run_showing({subkey(mixed(~call_.seeds[image]), retry)});
-      const auto during = [&](const Spike& spike) { return spike.step < call_.presentation_steps; };
-      if (std::count_if(active_.spikes.begin(), active_.spikes.end(), during) >= call_.min_spikes) break;
+      int64_t while_shown = 0;
+      for (const Spike& spike : active_.spikes) while_shown += spike.step < call_.presentation_steps;
+      if (while_shown >= call_.min_spikes) break;
     }
     if (call_.counts)
       for (const auto& spike : active_.spikes) ++call_.counts[image * call_.neurons + spike.neuron];
@@ -112,22 +107,20 @@ class Network {
     for (int begin = 0; begin < steps;) {
       // With no input left, a quiet neuron is unlikely to fire.
       const bool resting = size_t(input_.starts[begin]) == input_.inputs.size();
-      window_ = {begin, std::min(begin + window_steps * (resting ? 16 : 1), steps), &input_, inhibition_.data(), noise};
+      window_ = {begin, min(begin + window_steps * (resting ? 16 : 1), steps), &input_, inhibition_.data(), noise};
       active_.attempt(window_, inhibition_.data());
-      horizon_.store(window_.end, std::memory_order_relaxed);
+      crossings_.horizon.store(window_.end, __ATOMIC_RELAXED);
       team_.run();
-      if (std::all_of(crossings_.begin(), crossings_.end(), [](auto& found) { return found.empty(); })) {
+      if (!crossings_.count.load()) {
         quiet_.commit();
         begin = window_.end;
         continue;
       }
       active_.undo(window_);
-      for (std::vector<Spike>& found : crossings_) {
-        // Only the earliest are certain, since their spikes will inhibit the others.
-        for (const Spike& crossing : found)
-          if (crossing.step == horizon_ - 1) activate(crossing.neuron);
-        found.clear();
-      }
+      // Only the earliest are certain, since their spikes will inhibit the others.
+      for (int k = 0; k < crossings_.count.load(); ++k)
+        if (crossings_.found[k].step == crossings_.horizon.load() - 1) activate(crossings_.found[k].neuron);
+      crossings_.count.store(0);
     }
   }
 
@@ -147,30 +140,29 @@ class Network {
   }
 
   const Call& call_;
+  Memory& memory_;
+  Team& team_;
   QuietTiles quiet_;
   ActivePacks active_;
-  std::optional<QuietTiles> resting_quiet_;
-  std::optional<ActivePacks> resting_active_;
+  QuietTiles* resting_quiet_ = nullptr;
+  ActivePacks* resting_active_ = nullptr;
   InputSpikes input_;
   WinnerLearning winners_;
-  std::vector<real> inhibition_;
+  Array<real> inhibition_;
   Window window_;
-  std::atomic<int> horizon_;
-  std::vector<std::vector<Spike>> crossings_;  // [team member]
-  Team team_;
+  Crossings crossings_;
 };
 
 }  // namespace
 
-extern "C" int tile_width() { return TILE_WIDTH; }
+EXPORT int tile_width() { return TILE_WIDTH; }
 
 // Returns 0, or 1 if the system refused memory or a thread.
-extern "C" int run_network(const Call* call) {
+EXPORT int run_network(const Call* call) {
   [[maybe_unused]] DenormalsFlushed flushed;
-  try {
-    Network(*call).run();
-    return 0;
-  } catch (const std::exception&) {
-    return 1;
-  }
+  constexpr int MIN_TILES_PER_THREAD = 4;
+  const int tiles = tiles_for(call->neurons);
+  Team team(clamp<int64_t>(tiles / MIN_TILES_PER_THREAD, 1, call->threads), tiles);
+  Memory memory;
+  return !(team.is_complete() && memory.suffices_for([&] { Network(*call, memory, team).run(); }));
 }

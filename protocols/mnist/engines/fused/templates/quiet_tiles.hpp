@@ -12,19 +12,35 @@ struct Window {
 
 struct Spike { int step, neuron; };
 
+// The quiet neurons that reached their threshold in a window. Several threads add to it.
+struct Crossings {
+  Array<Spike> found;  // with room for every neuron
+  Atomic<int> count;
+  Atomic<int> horizon;  // the step after the earliest, beyond which no tile need look
+
+  void add(Spike crossing) {
+    found[count.fetch_add(1)] = crossing;
+    for (int end = horizon.load(); crossing.step + 1 < end && !horizon.compare_exchange(end, crossing.step + 1);) {}
+  }
+};
+
+static int tiles_for(int64_t neurons) { return (neurons + TILE_WIDTH - 1) / TILE_WIDTH; }
+
 class QuietTiles {
  public:
   const int count;
 
-  explicit QuietTiles(const Call& call)
-      : count((call.neurons + TILE_WIDTH - 1) / TILE_WIDTH),
+  QuietTiles(const Call& call, Memory& memory)
+      : count(tiles_for(call.neurons)),
         call_(call),
+        memory_(memory),
         c_(call.excitatory_constants),
-        now_(count),
-        next_(count),
-        occupied_(count * TILE_WIDTH),
-        returned_(count),
-        columns_(LEARNING ? call.neurons : 0) {
+        now_(memory, count),
+        next_(memory, count),
+        occupied_(memory, count * TILE_WIDTH),
+        is_returned_(memory, count * TILE_WIDTH),
+        has_returned_(memory, count),
+        columns_(memory, LEARNING ? call.neurons : 0) {
     for (int neuron = 0; neuron < count * TILE_WIDTH; ++neuron) vacate(neuron);
   }
 
@@ -36,9 +52,12 @@ class QuietTiles {
 
   template <class Source>
   void admit(int neuron, Source value_of) {
-    for (int k = 0; k < Excitatory::VARIABLES; ++k)
-      for (auto* tiles : {&now_, &next_})
-        (*tiles)[neuron / TILE_WIDTH].x[k][neuron % TILE_WIDTH / LANES][neuron % LANES] = value_of(k);
+    const int tile = neuron / TILE_WIDTH, p = neuron % TILE_WIDTH / LANES, lane = neuron % LANES;
+    for (int k = 0; k < Excitatory::VARIABLES; ++k) {
+      const real value = value_of(k);
+      now_[tile].x[k][p][lane] = value;
+      next_[tile].x[k][p][lane] = value;
+    }
     occupied_[neuron] = true;
   }
 
@@ -48,8 +67,8 @@ class QuietTiles {
   }
 
   void copy_weights(int neuron, real* weights) const {
-    if (!columns_.empty() && !columns_[neuron].empty()) {
-      std::copy(columns_[neuron].begin(), columns_[neuron].end(), weights);
+    if (LEARNING && columns_[neuron]) {
+      copy(weights, columns_[neuron], call_.inputs);
       return;
     }
     const real* const own = column(neuron);
@@ -66,25 +85,27 @@ class QuietTiles {
 
   // Writing a column misses the cache at every weight, so it is left to the tile's own thread.
   void return_weights(int neuron, const real* weights) {
-    columns_[neuron].assign(weights, weights + call_.inputs);
-    returned_[neuron / TILE_WIDTH].push_back(neuron);
+    if (!columns_[neuron]) columns_[neuron] = (real*)memory_.take(call_.inputs, sizeof(real));
+    copy(columns_[neuron], weights, call_.inputs);
+    is_returned_[neuron] = has_returned_[neuron / TILE_WIDTH] = true;
   }
 
   void write_returned_weights(int tile) {
-    if (returned_[tile].empty()) return;
-    for (const int neuron : returned_[tile]) {
+    if (!has_returned_[tile]) return;
+    for (int neuron = tile * TILE_WIDTH; neuron < (tile + 1) * TILE_WIDTH; ++neuron) {
+      if (!is_returned_[neuron]) continue;
+      is_returned_[neuron] = false;
       real* const own = column(neuron);
-      const real* const weights = columns_[neuron].data();
+      const real* const weights = columns_[neuron];
       UNROLLED for (int64_t input = 0; input < call_.inputs; ++input) own[input * TILE_WIDTH] = weights[input];
     }
-    returned_[tile].clear();
+    has_returned_[tile] = false;
   }
 
-  // Works out a tile's window; nothing changes until `commit`. If neurons reach their threshold,
-  // adds them to `crossings`, and brings forward `horizon`, beyond which no tile need look.
-  void attempt(int tile, Window window, std::atomic<int>& horizon, std::vector<Spike>& crossings) {
+  // Works out a tile's window; nothing changes until `commit`. It takes no memory, so any thread may.
+  void attempt(int tile, Window window, Crossings& crossings) {
     write_returned_weights(tile);
-    window.end = horizon.load(std::memory_order_relaxed);
+    window.end = crossings.horizon.load(__ATOMIC_RELAXED);
     pack first_step[TILE_PACKS];
     // The next tile reads the same rows, and in a large layer they are far from the core.
     const bool prefetch = tile + 1 < count && size_t(count) * call_.inputs * TILE_PACKS * sizeof(pack) > NEAR_CACHE_BYTES;
@@ -92,9 +113,7 @@ class QuietTiles {
     advance<true, false>(tile, window, first_step);
     for (int place = 0; place < TILE_WIDTH; ++place) {
       const int step = first_step[place / LANES][place % LANES], neuron = tile * TILE_WIDTH + place;
-      if (step >= window.end || !holds(neuron)) continue;
-      crossings.push_back({step, neuron});
-      for (int end = horizon; step + 1 < end && !horizon.compare_exchange_weak(end, step + 1);) {}
+      if (step < window.end && holds(neuron)) crossings.add({step, neuron});
     }
   }
 
@@ -177,9 +196,11 @@ class QuietTiles {
   }
 
   const Call& call_;
+  Memory& memory_;
   const Constants<Excitatory::CONSTANTS> c_;
-  std::vector<Tile> now_, next_;
-  std::vector<uint8_t> occupied_;
-  std::vector<std::vector<int>> returned_;  // [tile], the neurons whose weights are still to write
-  std::vector<std::vector<real>> columns_;  // [neuron], weights as returned, which are quick to read
+  Array<Tile> now_, next_;
+  Array<uint8_t> occupied_;
+  Array<bool> is_returned_;   // [neuron], whether its weights are still to write
+  Array<bool> has_returned_;  // [tile], whether that holds for any of its neurons
+  Array<real*> columns_;      // [neuron], null or its weights as returned, which are quick to read
 };

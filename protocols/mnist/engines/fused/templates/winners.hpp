@@ -4,45 +4,48 @@ class WinnerLearning : SynapseRule {
  public:
   static constexpr bool USED = {{ "true" if winner_rule else "false" }};
 
-  explicit WinnerLearning(const Call& call) : call_(call), c_(call.winner_constants) {}
+  WinnerLearning(const Call& call, Memory& memory)
+      : call_(call), c_(call.winner_constants), counts_(memory), train_(memory), fired_(memory), ends_(memory), steps_(memory) {}
 
   void learn(ActivePacks& active, const InputSpikes& input, Noise noise) {
-    std::map<int, std::vector<int>> trains;
-    int total = 0;
-    size_t most = 0;
+    counts_.assign(call_.neurons, 0);
+    int total = 0, most = 0;
     for (const Spike& spike : active.spikes) {
       if (spike.step >= call_.presentation_steps) break;
-      trains[spike.neuron].push_back(spike.step);
-      most = std::max(most, trains[spike.neuron].size());
+      most = max(most, ++counts_[spike.neuron]);
       ++total;
     }
-    if (total < call_.min_spikes) return;
+    if (!total || total < call_.min_spikes) return;
     sort_by_input(input);
-    for (const auto& [neuron, train] : trains)
-      if (train.size() == most)
-        for (size_t first = 0; first < fired_.size(); first += LANES)
-          replay(first, train, active, noise, neuron);
+    for (int n = 0; n < total; ++n) {
+      const int neuron = active.spikes[n].neuron;
+      if (counts_[neuron] != most) continue;
+      counts_[neuron] = 0;  // so that it learns only once
+      train_.clear();
+      for (int later = n; later < total; ++later)
+        if (active.spikes[later].neuron == neuron) train_.push_back(active.spikes[later].step);
+      for (size_t first = 0; first < fired_.size(); first += LANES) replay(first, train_, active, noise, neuron);
+    }
   }
 
  private:
   // Each input's steps in turn, ended by one that never comes.
   void sort_by_input(const InputSpikes& input) {
     const int spikes = input.starts[call_.presentation_steps];
-    std::vector<int> counts(call_.inputs);
-    for (int n = 0; n < spikes; ++n) ++counts[input.inputs[n]];
+    ends_.assign(call_.inputs, 0);
+    for (int n = 0; n < spikes; ++n) ++ends_[input.inputs[n]];
     fired_.clear();
-    ends_.resize(call_.inputs);
     int place = 1;
     for (int k = 0; k < call_.inputs; ++k)
-      if (counts[k]) fired_.push_back({k, ends_[k] = place}), place += counts[k] + 1;
+      if (const int count = ends_[k]) fired_.push_back({k, ends_[k] = place}), place += count + 1;
     steps_.assign(place, call_.period_steps + 1);
     for (int n = 0; n < spikes; ++n) steps_[ends_[input.inputs[n]]++] = input.steps[n];
   }
 
-  void replay(size_t first, const std::vector<int>& train, ActivePacks& active, Noise noise, int neuron) {
+  void replay(size_t first, const Array<int>& train, ActivePacks& active, Noise noise, int neuron) {
     const int slot = active.slot_of(neuron);
     real* const weights = active.weights_of(slot);
-    const int lanes = std::min<size_t>(LANES, fired_.size() - first);
+    const int lanes = min<size_t>(LANES, fired_.size() - first);
     pack x[VARIABLES + OWN_PARAMETERS] = {}, now = {}, next = {}, inputs = {};
     int places[LANES] = {};
     for (int lane = 0; lane < lanes; ++lane) {
@@ -78,7 +81,9 @@ class WinnerLearning : SynapseRule {
   struct Fired { int input, start; };
   const Call& call_;
   const Constants<CONSTANTS> c_;
-  std::vector<Fired> fired_;
-  std::vector<int> ends_;
-  std::vector<real> steps_;
+  Array<int> counts_;  // [neuron]
+  Array<int> train_;   // the steps in which one winner fired
+  Array<Fired> fired_;
+  Array<int> ends_;
+  Array<real> steps_;
 };
