@@ -574,5 +574,5 @@ def test_a_damaged_file_of_any_format_gets_a_message(neo, tmp_path, suffix):
 def test_without_neo_the_message_says_how_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "neo", None)
     (tmp_path / "a.wcp").write_bytes(b"VER=9")
-    with refused(r"brianmodels\[neo\]"):
+    with refused(r"pip install .\.\[neo\]"):
         load_recording(tmp_path / "a.wcp")
