@@ -26,6 +26,7 @@ from protocols.mnist.data.sources import Source as Source
 
 _VALIDATION_PARTS = 6  # of which the last is held out
 _TEST_PARTS = 5  # of data that has no test set, one part becomes that
+_NEARLY_BLACK = 20  # the grey level up to which a background does little harm
 _KEEP_THEM = " To keep them as they are, pass `remove_background=False`."
 # The kinds of source to which each option applies.
 _APPLIES_TO = {
@@ -159,7 +160,7 @@ def load_dataset(
         The name of a table's column of classes, or its number from 1. By default it is found.
     features : bool, optional
         Whether a table's rows are measurements and not pixels. By default, a CSV file's rows are
-        pixels if they fill a square of at least 7 × 7.
+        pixels if they fill a square of at least 7 × 7, on the scale 0-255 or 0-1.
     size : int or tuple of int, optional
         The side, or the height and width, to which pictures are stretched, up to 256. By default
         it is 28, unless most pictures have one size of up to 64.
@@ -199,6 +200,11 @@ def load_dataset(
     if kind in ("table", "folders"):
         sides = {side: _shuffled(samples) for side, samples in sides.items()}
     sides, reading = _on_dark(sides, reading, name, _KEEP_THEM)
+    if reading.remove_background is None and any(map(_is_on_grey, sides.values())):
+        say(
+            f"Pictures in {name} have a grey background, which excites every neuron and can cost "
+            "much accuracy. To make it black, pass `remove_background=True`."
+        )
     if "test" not in sides:
         [whole] = sides.values()
         sides = _split(whole, name)
@@ -245,6 +251,10 @@ def _on_dark(sides: Sides, reading: Reading, name: str, advice: str) -> tuple[Si
     if remove:
         sides = {side: with_pixels(p, without_background(p.pixels)) for side, p in sides.items()}
     return sides, replace(reading, remove_background=remove)
+
+
+def _is_on_grey(samples: Samples) -> bool:
+    return isinstance(samples, Images) and has_light_background(samples.pixels, above=_NEARLY_BLACK)
 
 
 def _split(samples: Samples, name: str) -> Sides:

@@ -75,15 +75,15 @@ def _edges(pixels: np.ndarray) -> np.ndarray:
     return np.concatenate([pixels[:, 0], pixels[:, -1], pixels[:, :, 0], pixels[:, :, -1]], axis=1)
 
 
-def has_light_background(pixels: np.ndarray) -> bool:
-    """Whether these are figures on plain backgrounds, of which at least some are light."""
+def has_light_background(pixels: np.ndarray, above: float = WHITE / 2) -> bool:
+    """Whether these are figures on plain backgrounds, of which some are `above` a grey level."""
     if min(pixels.shape[1:3]) < _LEAST_SIDE:
         return False
     some = without_opacity(pixels[:: math.ceil(len(pixels) / _LOOKED_AT)])
     edges = _edges(some.mean(axis=3) if some.ndim == 4 else some.astype(float))
     background = np.median(edges, axis=1, keepdims=True)
     is_plain = np.mean(np.abs(edges - background) <= _PLAIN_LEVELS, axis=1) >= _PLAIN_SHARE
-    return bool(is_plain.mean() >= _MOSTLY and np.mean(background > WHITE / 2) >= _SOME)
+    return bool(is_plain.mean() >= _MOSTLY and np.mean(background > above) >= _SOME)
 
 
 def are_centred(pixels: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from brianmodels.base.files import PathName, in_name_order, user_path
 from brianmodels.base.progress import Progress
 from protocols.mnist.data.download import fashion_folder, mnist_folder
 from protocols.mnist.data.notices import say
-from protocols.mnist.data.pixels import has_length_of_a_picture
+from protocols.mnist.data.pixels import as_pixels, has_length_of_a_picture
 from protocols.mnist.data.readers import tables
 from protocols.mnist.data.readers.class_folders import MAX_SIDE, Sides, read_class_folders
 from protocols.mnist.data.readers.idx import chosen_set, find_idx_pair, holds_idx, read_idx
@@ -120,6 +120,7 @@ def _tables_by_side(folder: Path) -> dict[str | None, Path]:
     train, test, validation = (
         [p for p in found if word in p.name.lower()] for word in ("train", "test", "val")
     )
+    has_test = bool(test)
     test = test or [p for p in validation if p not in train]
     if len(train or found) > 1 or len(test) > 1:
         names = ", ".join(p.name for p in found)
@@ -127,9 +128,26 @@ def _tables_by_side(folder: Path) -> dict[str | None, Path]:
     files: dict[str | None, Path] = {None: (train or found)[0]}
     if train and test:
         files = {"train": train[0], "test": test[0]}
+        if not has_test:
+            say(f"{folder} has no test set, so {test[0].name} serves as that.")
     if unused := [p.name for p in found if p not in files.values()]:
         say(f"Left out of {folder}: {', '.join(unused)}.")
     return files
+
+
+def _holds_pixels(table: tables.LabelledTable, file: Path) -> bool:
+    """A guess, of which the user is told: 64 columns may be a picture, or an EEG's channels."""
+    if not has_length_of_a_picture(table.values):
+        return False
+    taken = f"The {table.values.shape[1]:,} columns of {file} were taken as"
+    try:
+        as_pixels(table.values, str(file))
+    except BrianModelsError:
+        say(f"{taken} measurements. If they are pixels, rescale them to 0-255.")
+        return False
+    if not (table.columns and table.columns[0].lower().startswith("pixel")):
+        say(f"{taken} the pixels of a square. If they are measurements, pass `features=True`.")
+    return True
 
 
 def _read_tables(path: Path, reading: Reading) -> Sides:
@@ -144,7 +162,7 @@ def _read_tables(path: Path, reading: Reading) -> Sides:
             say(f"{file} has no labels, so it is not used.")
             return {None: sides["train"]}
         if features is None:
-            features = not has_length_of_a_picture(table.values) or table.values.min() < 0
+            features = not _holds_pixels(table, file)
         sides[side] = as_samples(table.values, table.labels, str(file), features)
         if features:  # pixels keep their order, whatever a file calls them
             sides[side]._columns = columns = columns or table.columns

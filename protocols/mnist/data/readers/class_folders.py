@@ -14,6 +14,7 @@ from brianmodels.base.errors import BrianModelsError
 from brianmodels.base.progress import Progress
 from brianmodels.storage import event_files
 from brianmodels.storage.archives import filed, members, side_of
+from protocols.mnist.data.notices import say
 from protocols.mnist.data.readers import picture_files
 from protocols.mnist.data.readers.idx import check_bytes
 from protocols.mnist.data.samples import Images, SpikeTrains, as_samples
@@ -80,6 +81,8 @@ def _classes_and_sides(
             f"The files in {path} have no classes. Put them into a folder for each class, as in "
             "cats/1.png or train/cats/1.png."
         )
+    if "train" in named and test == "validation" and test in named:
+        say(f"{path} has no test set, so its validation set serves as that.")
     left_out = list(places.keys() - classes.keys())
     _warn_left_out(path, left_out, "are in no class's folder for training or testing")
     return classes, {place: wanted[where[place].side] for place in classes}

@@ -21,6 +21,7 @@ _LABEL_NAME = re.compile(
 _ROW_NUMBER_NAME = re.compile(r"|(\w+[-_ ])?id|index|row|no\.?|#|unnamed: 0", re.IGNORECASE)
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "?")
 _LOOKED_AT = 50  # lines
+_NAMED = 3  # labels in one warning
 _LARGEST_CLASS = 0.9  # a column in which one value is commoner is no label, unless it is named
 Lines = list[tuple[int, str]]
 
@@ -185,6 +186,11 @@ def _say_if_odd(path: Path, labels: list[str]) -> None:
             say(f"{other} and {label} in {path} count as two classes.")
         if label.lower() in _MISSING:
             say(f"{label} in {path} counts as a class. If it means no label, remove those rows.")
+    counts = Counter(labels)
+    lone = [label for label, rows in counts.items() if rows == 1]
+    if lone and 2 * len(lone) < len(counts):
+        listed = ", ".join(map(repr, lone[:_NAMED])) + (", ..." if lone[_NAMED:] else "")
+        say(f"Classes with only one row in {path}, which may be misspelt: {listed}.")
 
 
 def _values(

@@ -187,3 +187,24 @@ def test_a_run_goes_on_reading_pictures_as_it_began(cli, tmp_path, sample):
     further = cli("mnist", "train", "--data", "second", "--start", "a", "--out", "b")
     assert "To go on tuning, pass --validation." in further.err
     assert load_run("b").settings.image_shape == (12, 12, 3)
+
+
+def test_a_validation_folder_that_serves_as_the_test_is_named(tmp_path, sample):
+    write(tmp_path / "train", sample.train[:40])
+    write(tmp_path / "val", sample.train[:10])
+    data, said = loaded(tmp_path)
+    assert len(data.test) == 10
+    assert "no test set, so its validation set serves" in said
+
+
+def test_a_grey_background_is_named_with_its_mend(tmp_path, sample):
+    digits = sample.train[:40]
+    digits.pixels = digits.pixels // 2
+    write(tmp_path / "black", digits)
+    digits.pixels = digits.pixels + 90
+    write(tmp_path / "grey", digits)
+    assert "pass `remove_background=True`" in loaded(tmp_path / "grey")[1]
+    mended, said = loaded(tmp_path / "grey", remove_background=True)
+    on_black, said_of_black = loaded(tmp_path / "black")
+    assert mended.fingerprint() == on_black.fingerprint()
+    assert "remove_background" not in said + said_of_black

@@ -148,3 +148,40 @@ def test_a_missing_label_is_named(tmp_path):
     (tmp_path / "iris.csv").write_text(TEXT.replace("setosa", "NA", 3))
     with pytest.warns(RuntimeWarning, match="NA in .* counts as a class"):
         load_dataset(tmp_path / "iris.csv")
+
+
+def square_table(path, values, name="channel"):
+    header = ",".join([*(f"{name}{k}" for k in range(values.shape[1])), "label"])
+    rows = np.column_stack([values, np.arange(len(values)) % 2])
+    np.savetxt(path, rows, fmt="%g", delimiter=",", header=header, comments="")
+    return path
+
+
+@pytest.mark.parametrize(("low", "high"), [(500, 1500), (0.5, 9), (-1, 1)])
+def test_64_measurements_that_cannot_be_grey_levels_are_features(tmp_path, low, high):
+    values = np.linspace(low, high, 20 * 64).round(2).reshape(20, 64)
+    with pytest.warns(RuntimeWarning, match="64 columns .* taken as measurements"):
+        data = load_dataset(square_table(tmp_path / "table.csv", values))
+    assert np.array_equal(np.unique([*data.train.values, *data.test.values], axis=0), values)
+
+
+def test_columns_that_are_only_guessed_to_be_pixels_are_named(tmp_path):
+    values = np.arange(20 * 64).reshape(20, 64) % 251
+    with pytest.warns(RuntimeWarning, match="as the pixels of a square.*features=True"):
+        assert load_dataset(square_table(tmp_path / "a.csv", values)).train.shape == (8, 8)
+    warnings.filterwarnings("error", ".*were taken as")
+    assert isinstance(load_dataset(tmp_path / "a.csv", features=True).train, Features)
+    assert isinstance(load_dataset(square_table(tmp_path / "b.csv", values, "pixel")).train, Images)
+
+
+def test_a_misspelt_class_is_named(tmp_path):
+    (tmp_path / "iris.csv").write_text(TEXT.replace("virginica", "virginca", 1))
+    with pytest.warns(RuntimeWarning, match="may be misspelt: 'virginca'."):
+        load_dataset(tmp_path / "iris.csv")
+
+
+def test_a_validation_table_that_serves_as_the_test_is_named(tmp_path):
+    (tmp_path / "train.csv").write_text(TEXT)
+    (tmp_path / "val.csv").write_text("\n".join([HEADER, *ROWS[::10]]))
+    with pytest.warns(RuntimeWarning, match="no test set, so val.csv serves"):
+        assert len(load_dataset(tmp_path).test) == 15
