@@ -28,11 +28,12 @@ _ADAPTATION = 1.6  # the factor m of the hidden neurons, which holds each to 10 
 _HIDDEN_TAU, _TAU_FACILITATION, _TAU_RECOVERY = 2 * ms, 50 * ms, 1 * ms
 _RELEASES = (0.5, 0.01)  # excitation facilitates little, and inhibition goes on rising
 _TAU_CURRENT = 100 * ms
-_FIRST_CURRENT = 230 * pA  # with the first weights, which is just enough to fire
+_BIAS = 200 * pA  # the rheobase, so that even a row of low rates makes spikes to learn from
+_FIRST_CURRENT = 30 * pA  # what a usual row adds to that, with the first weights
 # A hidden neuron's usual rate in its band, with and without adaptation. The weights and the
 # learning rate are scaled by it, so that the two networks are driven alike.
 _HIDDEN_RATES = {True: 8 * Hz, False: 22 * Hz}
-_TRAINING_SHOWINGS, _LEARNING_SPEED = 120, 0.04 * Hz
+_TRAINING_SHOWINGS, _LEARNING_SPEED = 120, 0.3 * Hz
 
 _PLASTIC = """
     w : 1
@@ -134,6 +135,7 @@ def trained_weights(
         dt=DT,
         name="training",
     )
+    teacher.I_bias = _BIAS
     taught = np.repeat(labels[turns, None], SHOWING // SETTLING, axis=1)
     taught[:, 0] = -1
     namespace = _CONSTANTS | {"unit": _unit_weight(values.shape[1], adapting), "classes": classes}
@@ -166,6 +168,7 @@ def output_counts(values: np.ndarray, weights: np.ndarray, adapting: bool) -> np
     outputs = neuron_layer(
         get_model("lif"), classes, tau_excitation=_TAU_CURRENT, dt=DT, name="outputs"
     )
+    outputs.I_bias = _BIAS
     pairs = np.divmod(np.arange(weights.size), classes)
     spikes = SpikeMonitor(outputs, name="spikes")
     network.add(
