@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,6 +42,20 @@ class Job(NamedTuple):
     def sent_data(self) -> Any:
         """The data as a worker gets it."""
         return self.data.read_bytes() if isinstance(self.data, Path) else self.data
+
+
+def grouped_by_key(jobs: Iterable[Job]) -> dict[str, list[Job]]:
+    """Jobs with one key run once and share the result, so they must call one function."""
+    groups: dict[str, list[Job]] = {}
+    for job in jobs:
+        alike = groups.setdefault(job.key, [])
+        if alike and alike[0].function != job.function:
+            raise BrianModelsError(
+                f"The jobs {alike[0].name!r} and {job.name!r} call different functions with the "
+                "same arguments, so their results could not be told apart."
+            )
+        alike.append(job)
+    return groups
 
 
 class Outcome(NamedTuple):

@@ -10,7 +10,7 @@ from brianmodels.base.errors import BrianModelsError, whole_number
 from brianmodels.base.files import PathName
 from brianmodels.base.progress import Progress, silent
 from brianmodels.jobs.cluster import run_on_cluster
-from brianmodels.jobs.job import Job, Outcome
+from brianmodels.jobs.job import Job, Outcome, grouped_by_key
 from brianmodels.jobs.local import available_cores, run_locally
 from brianmodels.jobs.sweep_folder import SweepFolder
 
@@ -94,9 +94,7 @@ class Workers:
             raise BrianModelsError("Give either a number of processes or a scheduler.")
         asked = available_cores() if self.processes is None else self.processes
         processes = whole_number("The number of processes", asked, 1, MAX_PROCESSES)
-        by_key: dict[str, list[Job]] = {}
-        for job in jobs:
-            by_key.setdefault(job.key, []).append(job)
+        by_key = grouped_by_key(jobs)
         folder = SweepFolder(self.out) if self.out else None
         with folder.claimed(resume=True) if folder else nullcontext():
             outcomes = folder.start(jobs, self.overwrite) if folder else {}

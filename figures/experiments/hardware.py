@@ -65,9 +65,9 @@ def costs(_: None, name: str, model: Any) -> list[Rows]:
     return [rows, []]
 
 
-def coarse_costs(_: None, name: str, model: Any) -> list[Rows]:
+def coarse_costs(_: None, name: str, true_model: Any) -> list[Rows]:
     """A circuit on the paper's terms, and how many of the true model's spikes it keeps."""
-    true = from_json(model)
+    true = from_json(true_model)
     design = Design(_coarse(true))
     errors = {b: abs(design.scores(design.circuit(b, True))["count_error"]) for b in _NARROW_WIDTHS}
     bits = min(errors, key=lambda width: max(errors[width], _COARSE_TOLERANCE))
@@ -94,7 +94,7 @@ def _synthesised(sources: Sources, workers: Workers) -> list[Rows]:
     models = {n: replace(m, method="euler") if m.method == "rk4" else m for n, m in models.items()}
     jobs = [Job(name, costs, {"name": name, "model": to_json(m)}) for name, m in models.items()]
     jobs += [
-        Job(f"coarse {n}", coarse_costs, {"name": n, "model": to_json(_as_in_the_paper(n))})
+        Job(f"coarse {n}", coarse_costs, {"name": n, "true_model": to_json(_as_in_the_paper(n))})
         for n in KORAVUNA
     ]
     return joined_tables(jobs, workers)

@@ -177,3 +177,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(dask_cluster, bar
     ):
         fit_cells([tmp_path / "cell.csv"], workers=Workers(scheduler=client))
     assert client.status == "running"
+
+
+def test_two_functions_with_the_same_arguments_do_not_share_a_result():
+    jobs = [Job("first", lambda _: 1, {}), Job("second", lambda _: 2, {})]
+    with pytest.raises(BrianModelsError, match="'first' and 'second' call different functions"):
+        Workers(processes=1).run(jobs)
