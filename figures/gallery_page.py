@@ -14,7 +14,7 @@ HERE = Path(__file__).parent
 _INTRODUCTION = """# Figures
 
 `brianmodels figures --out DIR` draws all of these as PNG and PDF, each with its numbers as CSV.
-[docs/how-to/figures.md](../docs/how-to/figures.md) says how to supply recordings and recompute the tables.
+[The manual](../docs/how-to/figures.md) says how to supply recordings and recompute the tables.
 """
 
 

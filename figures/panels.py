@@ -1,7 +1,7 @@
 """Panels and tables that several figures share."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,31 @@ from protocols.single_cell.common.response import Response
 _POINTS = 3000
 # The values along both axes, by (panel, quantity).
 Curves = dict[tuple[str, str], tuple[Quantity | np.ndarray, Quantity | np.ndarray]]
+# As the papers write them, for the figures that follow a paper's.
+MODEL_NAMES = {
+    **{name: name.upper() for name in ("lif", "nlif", "qif", "srm", "alif", "dexat", "mat")},
+    **{f"glif{level}": f"GLIF{level}" for level in range(1, 6)},
+    "if_sfa": "IF-SFA",
+    "adex": "AdEx",
+    "theta": "Theta",
+    "hh": "Hodgkin-Huxley",
+    "izhikevich": "Izhikevich",
+    "cadlif": "cAdLIF",
+}
 
 
 def titled(axes: Axes, title: str, **labels: Any) -> Axes:
     """`axes` with a title on the left, and with the settings of `bare`."""
     bare(axes, **labels).set_title(title, loc="left", size=10)
     return axes
+
+
+def label_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Name the rows 0, 1, 2 and so on from the top down, and shade every other one."""
+    for place in range(0, len(names), 2):
+        axes.axhspan(place - 0.5, place + 0.5, color="0.95", lw=0, zorder=0)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def with_unit(name: str, values: Quantity) -> str:

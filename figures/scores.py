@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from brianmodels.reporting.plotting import BLUE, GREY, bare
 from brianmodels.reporting.table_operations import means_by, rows_where
 from brianmodels.reporting.tables import Table
+from figures.panels import label_rows
 from protocols.mnist.studies.grid import CONTROL
 
 SCORES = ("accuracy", "weighted_accuracy", "test_spikes_per_image", CONTROL)
@@ -49,8 +50,5 @@ def draw_rows(axes: Axes, runs: Table, setting: str, xlabel: str, ranked: bool =
     axes.errorbar(scores, places, xerr=errors, fmt="o", c=BLUE, capsize=3, label="trained")
     axes.plot(controls, places, "o", color=GREY, mfc="white", label="untrained")
     names = [f"{means[setting][k]}: {score:.1f}" for k, score in zip(order, scores, strict=True)]
-    axes.set_yticks(places, names)
-    axes.grid(axis="y", color="0.92")
-    axes.set_axisbelow(True)
-    bare(axes, xlabel=xlabel, ylim=(len(names) - 0.3, -0.7))
+    label_rows(bare(axes, xlabel=xlabel), names)
     return means

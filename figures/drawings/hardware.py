@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from brianmodels.reporting.plotting import BLUE, GREY, VERMILION
-from brianmodels.reporting.table_operations import rows_where
-from brianmodels.reporting.tables import Table
+from brianmodels.reporting.plotting import BLUE, GREEN, VERMILION, bare
+from brianmodels.reporting.table_operations import rows_where, table_of
+from brianmodels.reporting.tables import Table, rows_as_json
 from figures.experiments.hardware import HARDWARE, MODELS
-from figures.panels import grid_of, legend_of, titled
+from figures.panels import MODEL_NAMES, label_rows, legend_of
 from figures.registry import Inputs, figure
 
 _PAPERS_LUTS = {
@@ -21,42 +21,54 @@ _PAPERS_LUTS = {
     "srm": 65,
     "izhikevich": 42,
 }
-_LOOKS = {
-    "exact": ("o-", BLUE, -11, "exact factors"),
-    "shifts": ("s", VERMILION, 11, "factors rounded to shifts"),
+_EXACT, _WIDER, _SHIFTS, _COARSE = "least width", "four bits wider", "with shifts", "coarse"
+_LOOKS: dict[str, dict[str, Any]] = {
+    _WIDER: {"marker": "o", "color": BLUE, "mfc": "white"},
+    _EXACT: {"marker": "o", "color": BLUE},
+    _SHIFTS: {"marker": "s", "color": VERMILION},
+    _COARSE: {"marker": "D", "color": GREEN},
 }
+_PANELS = {
+    "luts": "Size on a 7-series FPGA (LUTs)",
+    "coincidence_factor": "Spikes kept (coincidence within 2 ms)",
+    "clock_MHz": "Clock rate on an iCE40 (MHz)",
+}
+_LUT_TICKS = (10, 30, 100, 300, 1000)
 
 
-@figure("Koravuna et al., Table 1", (13, 8), HARDWARE)
+def _circuits(inputs: Inputs) -> Table:
+    """A row for each circuit that is drawn. A coarse one is scored against the true model."""
+    rows = []
+    for row in rows_as_json(inputs.tables["hardware"]):
+        spare_bits = row["bits"] - row["least_bits"]
+        if row["factors"] == "shifts":
+            rows.append(row | {"circuit": _SHIFTS})
+        elif spare_bits >= 0:
+            rows.append(row | {"circuit": _WIDER if spare_bits else _EXACT})
+    for row in rows_as_json(inputs.tables["coarse_circuits"]):
+        true = {"coincidence_factor": row["true_coincidence"]}
+        rows.append(row | true | {"circuit": _COARSE, "count_error": row["true_count_error"]})
+    kept = ["model", "circuit", "bits", *_PANELS, "flip_flops", "dsps", "count_error"]
+    return table_of([{name: row[name] for name in kept} for row in rows])
+
+
+@figure("Koravuna et al., Table 1", (12, 6), HARDWARE)
 def hardware(canvas: Figure, inputs: Inputs) -> Table:
-    """Size on a 7-series FPGA against the share of float64's spikes that a circuit keeps. A point
-    is marked with its bits. A coarse circuit is one on the paper's terms, with a long step and no
-    refractory period. The clock rate is on an iCE40. The paper gives no width and no fidelity."""
-    table = inputs.tables["hardware"]
-    panels = list(grid_of(canvas, len(MODELS), 4))
-    for axes, name in zip(panels, MODELS, strict=True):
-        dsps = []
-        for factors, (style, colour, across, label) in _LOOKS.items():
-            own = rows_where(table, model=name, factors=factors)
-            points = own["luts"], np.nan_to_num(own["coincidence_factor"])
-            axes.plot(*points, style, color=colour, ms=4, lw=0.8, label=label)
-            side: dict[str, Any] = {
-                "xytext": (across, -across / 2),
-                "textcoords": "offset points",
-                "va": "center",
-            }
-            for bits, luts, score in zip(own["bits"], *points, strict=True):
-                axes.annotate(bits, (luts, score), size=9, color=colour, ha="center", **side)
-            dsps.append(own["dsps"].max())
-        coarse = rows_where(inputs.tables["coarse_circuits"], model=name)
-        kept = np.nan_to_num(coarse["true_coincidence"])
-        axes.plot(coarse["luts"], kept, "D", color="black", ms=4, label="coarse")
-        if name in _PAPERS_LUTS:
-            axes.axvline(_PAPERS_LUTS[name], color=GREY, ls=":", label="the paper's LUTs")
-        widest = 1.35 * rows_where(table, model=name)["luts"].max()
-        clock = np.nanmax(rows_where(table, model=name, factors="shifts")["clock_MHz"])
-        title = f"{name}: {dsps[0]} DSP; with shifts, {dsps[1]} and {clock:.0f} MHz"
-        titled(axes, title, xlabel="Size (LUTs)", ylabel="Coincidence (within 2 ms)")
-        axes.set(xlim=(0, widest), ylim=(-0.2, 1.15))
+    """What a larger circuit buys. Coarse circuits, with the paper's long step and no refractory
+    period, come near its sizes, but miss many of the model's spike times. With a fine step and four
+    spare bits, a circuit is several times as large and keeps nearly all of them. "With shifts"
+    rounds every factor to a power of two. The widest circuits were not routed."""
+    table, panels = _circuits(inputs), canvas.subplots(1, len(_PANELS), sharey=True)
+    for axes, (column, label) in zip(panels, _PANELS.items(), strict=True):
+        for shift, (name, look) in zip(np.linspace(-0.27, 0.27, 4), _LOOKS.items(), strict=True):
+            own = rows_where(table, circuit=name)
+            places = np.array([MODELS.index(model) for model in own["model"]]) + shift
+            axes.plot(own[column], places, ls="", ms=5, label=name, **look)
+        label_rows(bare(axes, xlabel=label), [MODEL_NAMES[name] for name in MODELS])
+    places = np.array([MODELS.index(model) for model in _PAPERS_LUTS])
+    panels[0].plot(list(_PAPERS_LUTS.values()), places, "k|", ms=16, mew=2, label="the paper")
+    panels[0].set_xscale("log")
+    panels[0].set_xticks(_LUT_TICKS, [f"{tick:,}" for tick in _LUT_TICKS])
+    panels[2].set_xlim(left=0)
     legend_of(canvas, panels[0])
     return table

@@ -33,40 +33,44 @@ _DRIVE = 1.0  # in leak conductances, arriving at every step
 @figure("Jeon et al. 2022, Table 3", (13, 4), FROM_SCRATCH, AUTHORS, UNTRAINED)
 def jeon_table(canvas: Figure, inputs: Inputs) -> Table:
     """The paper's figures, its trained networks in our kernel, and our runs from scratch, with 95 %
-    intervals over five seeds. Their networks come with no count from training. The untrained
-    networks have the same random weights from which ours start."""
+    intervals over five seeds. In all three, sensory adaptation is more accurate and fires less.
+    Their networks come with no count from training. The untrained networks have the random weights
+    from which ours start."""
     ours = means_by(inputs.tables["jeon_scores"], ["adaptation"], _SCORES)
     origins = {
         "paper": table_of([dict(zip(_SCORES, _PAPER[name], strict=True)) for name in MECHANISMS]),
         "their\nnetworks": inputs.tables["jeon_authors"],
         "from\nscratch": ours,
-        "un-\ntrained": means_by(inputs.tables["jeon_untrained"], ["adaptation"], _SCORES[:1]),
+        "untrained": means_by(inputs.tables["jeon_untrained"], ["adaptation"], _SCORES[:1]),
     }
     rows = [
-        {"origin": origin.replace("-\n", "").replace("\n", " "), "adaptation": name}
+        {"origin": origin.replace("\n", " "), "adaptation": name}
         | {column: values[k] for column, values in table.items() if column != "adaptation"}
         for origin, table in origins.items()
         for k, name in enumerate(MECHANISMS)
     ]
-    table, places = table_of(rows), np.arange(len(origins))
+    table = table_of(rows)
     labels = ("Accuracy (%)", f"Testing\n{_SPIKES}", f"Training\n{_SPIKES}")
     for axes, score, label in zip(canvas.subplots(1, 3), _SCORES, labels, strict=True):
         scale = 100 if score == "accuracy" else 1
         for shift, (name, (colour, _)) in zip((-0.2, 0.2), _STYLES.items(), strict=True):
             own = rows_where(table, adaptation=name)
-            errors = scale * np.nan_to_num(own[f"{score}_interval"])
+            known = ~np.isnan(own[score])
+            places, heights = np.arange(known.sum()), scale * own[score][known]
+            errors = scale * np.nan_to_num(own[f"{score}_interval"][known])
             hatch = "//" if shift > 0 else ""
             look = {"color": colour, "label": name, "hatch": hatch, "ec": "white"}
-            bars = axes.bar(places + shift, scale * own[score], 0.4, yerr=errors, **look)
+            bars = axes.bar(places + shift, heights, 0.4, yerr=errors, **look)
             axes.bar_label(bars, fmt="%.1f", size=9)
-        bare(axes, ylabel=label).set_xticks(places, list(origins))
+        bare(axes, ylabel=label).set_xticks(places, np.array(list(origins))[known])
     legend_of(canvas, axes)
     return table
 
 
 @figure("Jeon et al. 2022, Figs. 3 and 5", (12.5, 8.4), FROM_SCRATCH)
 def jeon_fields(canvas: Figure, inputs: Inputs) -> Table:
-    """The input weights of the 100 neurons as training goes on."""
+    """The input weights of the 100 neurons as training goes on. Each small square is one neuron.
+    With either mechanism, the random weights turn into pictures of digits."""
     table, panels = inputs.tables["jeon_fields"], canvas.subplots(2, len(PICTURED))
     weights = {
         name: column / _WEIGHT_STEPS for name, column in table.items() if name.startswith("w")
@@ -85,7 +89,9 @@ def jeon_fields(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Jeon et al. 2022, Fig. 4", (10, 6.5), FROM_SCRATCH)
 def jeon_training(canvas: Figure, inputs: Inputs) -> Table:
-    """The layer's mean adaptation and its spikes during training, with a line for each seed."""
+    """The layer's mean adaptation and its spikes during training, with a line for each seed. Both
+    mechanisms settle within 50,000 images, and sensory adaptation settles at about half the
+    spikes."""
     table = inputs.tables["jeon_history"]
     for row, name in zip(canvas.subplots(2, 2, sharey="none"), MECHANISMS, strict=True):
         for axes, column, label in zip(
@@ -101,8 +107,9 @@ def jeon_training(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Jeon et al. 2022, Fig. 6", (13, 4), FROM_SCRATCH)
 def jeon_spikes(canvas: Figure, inputs: Inputs) -> Table:
-    """One trained network, tested with one threshold or one sensitivity for all its neurons. The
-    spikes level off where images have to be shown again."""
+    """One trained network, tested with one threshold or one sensitivity for all its neurons. Either
+    can cut the spikes to a sixth without any loss of accuracy. The spikes level off where images
+    have to be shown again. The accuracy's axis spans only five points."""
     table = inputs.tables["jeon_uniform"]
     *panels, both = canvas.subplots(1, 3)
     for axes, (name, (colour, marker)) in zip(panels, _STYLES.items(), strict=True):
@@ -156,9 +163,11 @@ def jeon_neuron(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Ours, after Jeon et al. 2022", (12, 8), COMPARISON, COMPARISON_UNTRAINED)
 def comparison(canvas: Figure, inputs: Inputs) -> Table:
-    """Accuracy against spikes and against synaptic operations for five mechanisms, at four set
-    points each: 100 neurons, 60,000 images, and 95 % intervals over three seeds. The
-    operations are far from zero, because the input's spikes make up nearly all of them."""
+    """Accuracy against spikes and against synaptic operations, for five mechanisms at four set
+    points each. At low rates, threshold and sensory adaptation are level, and in `jeon2022` sensory
+    holds up better at high ones. Fewer spikes save almost no operations, because the input's spikes
+    cause nearly all of them. 100 neurons learn from 60,000 images, and the bars are 95 % intervals
+    over three seeds."""
     settings = ["recipe", "adaptation", "set_point"]
     runs = with_untrained(
         inputs.tables["comparison"], inputs.tables["comparison_untrained"], settings

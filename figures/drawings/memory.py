@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from brianmodels.reporting.plotting import BLUE, GREY, SERIES, bare
@@ -15,45 +16,58 @@ from protocols.tasks import OneTwoAX
 from protocols.tasks.datasets.trials import ITERATIONS_IN_EPOCH
 
 _MOST_COLUMNS = 4
+_TITLES = {
+    "alif": "ALIF, 1,200 ms",
+    "dexat": "DEXAT, 30 and 300 ms",
+    "dexat, 500 ms": "DEXAT, 30 and 500 ms",
+    "lif": "LIF",
+}
 _SEQUENTIAL_PAPERS = {"LSNN": 93.7, "DEXAT": 96.1, "AHP": 96.09}
 
 
-def _scores(runs: Table) -> Table:
-    return {name: runs[name] for name in ("network", "seed", "iterations", "accuracy")}
+def _scores(inputs: Inputs, table: str) -> Table:
+    """The test is of the best epoch, so the last epoch's validation stands beside it."""
+    runs, curves = inputs.tables[table], inputs.tables[f"{table}_curves"]
+    last = [
+        rows_where(curves, network=name, seed=seed)["validation_accuracy"][-1]
+        for name, seed in zip(runs["network"], runs["seed"], strict=True)
+    ]
+    scores = {name: runs[name] for name in ("network", "seed", "iterations", "accuracy")}
+    return scores | {"last_validation_accuracy": np.array(last)}
 
 
 def _error_curves(
     canvas: Figure, inputs: Inputs, table: str, goal: float, in_epoch: int = ITERATIONS_IN_EPOCH
 ) -> Table:
-    """A panel for each network, with the control last, and a dotted line at the `goal` in %."""
+    """A panel for each network, with the control last. A dotted line marks the `goal` in %."""
     curves = inputs.tables[f"{table}_curves"]
-    names = sorted(
-        dict.fromkeys(curves["network"]), key=lambda name: name.upper().startswith("LIF")
-    )
+    titles = {name: _TITLES.get(name, name) for name in curves["network"]}
+    names = sorted(titles, key=lambda name: (titles[name].startswith("LIF"), titles[name]))
     columns = min(len(names), _MOST_COLUMNS)
     grid = canvas.subplots(math.ceil(len(names) / columns), columns, sharey=True, squeeze=False)
     panels = grid.ravel()
     for axes, name in zip(panels, names, strict=False):
-        colour = GREY if name.upper().startswith("LIF") else BLUE
-        for seed in set(curves["seed"]):
+        colour = GREY if titles[name].startswith("LIF") else BLUE
+        for seed in sorted(set(curves["seed"])):
             run = rows_where(curves, network=name, seed=seed)
-            errors = 100 * (1 - run["validation_accuracy"])
-            axes.plot(in_epoch * run["epoch"], errors, color=colour, lw=0.9)
+            across, errors = in_epoch * run["epoch"], 100 * (1 - run["validation_accuracy"])
+            axes.plot(across, errors, color=colour, lw=0.8, alpha=0.6)
+            axes.plot(across[-1], errors[-1], "o", color=colour, ms=5, clip_on=False)
         axes.axhline(goal, color="black", ls=":", lw=1)
-        titled(
-            axes, name, xlabel="Training (iterations)", xlim=(0, in_epoch * max(curves["epoch"]))
-        )
+        longest = in_epoch * max(curves["epoch"])
+        titled(axes, titles[name], xlabel="Training (iterations)", xlim=(0, longest))
     for axes in panels[len(names) :]:
         axes.remove()
     for axes in grid[:, 0]:
         axes.set(ylabel="Validation error (%)", ylim=(0, None))
-    return _scores(inputs.tables[table])
+    return _scores(inputs, table)
 
 
 @figure("Ganguly et al. 2024, on working memory", (13, 3.6), memory.STORE_RECALL)
 def store_recall(canvas: Figure, inputs: Inputs) -> Table:
-    """The error at a gap of 1,200 ms, with a line for each seed. Half of the 20 neurons adapt, with
-    1,200 ms in alif, and 30 and 300 ms in dexat. A run stops once it is at 3 %."""
+    """The error at a gap of 1,200 ms, with a line for each of five seeds and a dot where it ends.
+    ALIF learns within 100 iterations. DEXAT is slower, and with 300 ms it mostly loses what it has
+    found. LIF stays at chance. A run stops once it is at 3 %, and the dotted line is at 5 %."""
     return _error_curves(canvas, inputs, "store_recall", 5)
 
 
@@ -104,4 +118,4 @@ def sequential_mnist(canvas: Figure, inputs: Inputs) -> Table:
         axes.plot(curve["epoch"], 100 * curve["validation_accuracy"], label=label, **look)
     bare(axes, xlabel="Training (epochs)", ylabel="Validation accuracy (%)", ylim=(0, 100))
     axes.legend(frameon=False, loc="lower right", ncols=2)
-    return _scores(runs)
+    return _scores(inputs, "sequential_mnist")

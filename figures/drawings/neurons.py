@@ -11,8 +11,16 @@ from matplotlib.figure import Figure
 from brianmodels import get_model, simulate
 from brianmodels.reporting.plotting import BLUE, GREY, VERMILION, bare
 from brianmodels.reporting.tables import Table
-from figures.experiments.hardware import KORAVUNA
-from figures.panels import draw_response, grid_of, legend_of, series_of, stacked, titled
+from figures.experiments.hardware import KORAVUNA, koravunas
+from figures.panels import (
+    MODEL_NAMES,
+    draw_response,
+    grid_of,
+    legend_of,
+    series_of,
+    stacked,
+    titled,
+)
 from figures.registry import Inputs, figure
 from protocols import spike_input, step_current
 
@@ -40,6 +48,9 @@ def deckers_fig1(canvas: Figure, inputs: Inputs) -> Table:
         raster.eventplot(times, lineoffsets=range(1, 5), linelengths=0.8, colors=GREY)
         titled(raster, name, ylabel="Arrivals (input)", yticks=range(1, 5))
         draw_response(axes, responses[name], "")
+    limits = np.array([axes.get_ylim() for axes in traces])
+    for axes in traces:
+        axes.set_ylim(limits.min(), limits.max())
     legend_of(canvas, traces[0])
     return stacked(series_of(responses))
 
@@ -73,13 +84,15 @@ def deckers_map(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Koravuna et al., Fig. 1", (13, 8))
 def koravuna_fig1(canvas: Figure, inputs: Inputs) -> Table:
-    """The paper's nine models under a pulse. Each has its own default amplitude, since the paper's
-    one input of 50 has no unit."""
+    """The paper's nine models under a pulse from 25 to 175 ms. IF-SFA, AdEx and Izhikevich's model
+    slow down, and the others fire evenly. The SRM is the paper's own, with a fixed threshold and a
+    reset. Each model has its own amplitude, since the paper's one input of 50 has no unit."""
     timing = {"duration": 150 * ms, "onset": 25 * ms, "tail": 25 * ms}
-    responses = {name: step_current(get_model(name), **timing) for name in KORAVUNA}
+    responses = {name: step_current(koravunas(name), **timing) for name in KORAVUNA}
     panels = list(grid_of(canvas, len(responses), 3))
-    for axes, response in zip(panels, responses.values(), strict=True):
-        draw_response(axes, response, response.title)
+    for axes, (name, response) in zip(panels, responses.items(), strict=True):
+        title = f"{MODEL_NAMES[name]}, {response.stimulus.partition(' for')[0]}"
+        draw_response(axes, response, title)
     legend_of(canvas, *panels)
     return stacked(series_of(responses))
 

@@ -13,7 +13,7 @@ from figures.registry import Inputs, figure
 from protocols import pattern_map
 
 
-@figure("after Naud et al. 2008", (11, 8))
+@figure("After Naud et al. 2008", (11, 8))
 def naud_map(canvas: Figure, inputs: Inputs) -> Table:
     """AdEx's firing pattern over its two reset parameters, at twice the rheobase, for fast and slow
     adaptation with no and strong coupling. Regular bursts need a reset above the upswing's

@@ -1,24 +1,31 @@
 """Ganguly et al.'s review."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from brian2 import ms, mV, second
-from matplotlib.axes import Axes
+from brian2 import ms, mV
 from matplotlib.figure import Figure
 
 from allen_fits import load_recording
 from brianmodels import Model, count_operations, get_model, model_names
-from brianmodels.reporting.plotting import BLUE, GREY, bare, envelope
+from brianmodels.reporting.plotting import GREY, SERIES, bare, envelope
 from brianmodels.reporting.table_operations import table_of
 from brianmodels.reporting.tables import Table, in_display_unit, unit_of
-from figures.panels import draw_response, grid_of, legend_of, series_of, stacked, titled, with_unit
+from figures.panels import (
+    draw_response,
+    grid_of,
+    label_rows,
+    legend_of,
+    series_of,
+    stacked,
+    titled,
+    with_unit,
+)
 from figures.registry import Inputs, figure
 from figures.sources import ALLEN_STEPS, MissingDataError
 from protocols import fi_curve, step_current
 
-# The room that a name takes in the picture of costs: in log operations, and in percent.
-_NAME_WIDTH, _NAME_HEIGHT = 0.5, 1.6
+_ARITHMETIC = ("additions", "multiplications", "divisions", "functions")
 
 
 def _adaptive_models() -> dict[str, Model]:
@@ -56,7 +63,10 @@ def review_fig2(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("The review's models", (15, 13))
 def step_responses(canvas: Figure, inputs: Inputs) -> Table:
-    """Every adaptive model, with its defaults, under a step from 50 to 550 ms."""
+    """Every adaptive model, with its defaults, under a step from 50 to 550 ms. Look for intervals
+    that lengthen. Where the dashed line climbs, the cause is the threshold, and where it stays
+    level, the cause acts on the membrane or its input. Each panel has its own model's unit and
+    scale."""
     responses = {name: step_current(model) for name, model in _adaptive_models().items()}
     panels = list(grid_of(canvas, len(responses), 4))
     for axes, (name, response) in zip(panels, responses.items(), strict=True):
@@ -67,7 +77,8 @@ def step_responses(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("The review's models", (15, 12))
 def fi_curves(canvas: Figure, inputs: Inputs) -> Table:
-    """The rate at the onset and at the end of a step of 1 s. Adaptation is the gap between them."""
+    """The rate at the onset and at the end of a step of 1 s, for every adaptive model with its
+    defaults. Adaptation is the gap between the two curves. Each panel has its own scale."""
     curves = {name: fi_curve(model) for name, model in _adaptive_models().items()}
     panels, rows = list(grid_of(canvas, len(curves), 5)), []
     for axes, (name, curve) in zip(panels, curves.items(), strict=True):
@@ -85,41 +96,23 @@ def fi_curves(canvas: Figure, inputs: Inputs) -> Table:
     return table_of(rows)
 
 
-@figure("Ganguly et al. 2024, Tables 1 and 3", (8, 9))
+@figure("Ganguly et al. 2024, Tables 1 and 3", (8, 7.5))
 def cost(canvas: Figure, inputs: Inputs) -> Table:
-    """Arithmetic per step against how far the rate falls within 1 s of each model's default step.
-    The fall depends on those defaults; the cost does not."""
+    """The arithmetic in one time step of each adaptive model, and of `lif`. Adaptation can cost as
+    little as LIF does, and most models need less than twice as much. So that all are evaluated once
+    in a step, those that usually run with `rk4` are counted with forward Euler."""
     rows = []
     for name, model in {"lif": get_model("lif"), **_adaptive_models()}.items():
-        train = step_current(model, duration=1 * second, record=()).features
-        fall = 100 * (1 - float(train.intervals[0] / train.intervals[-1]))
-        operations = count_operations(model).per_step
-        rows.append({"model": name, "operations": operations, "fall_of_rate (%)": round(fall, 6)})
-    table = table_of(rows)
-    axes = canvas.subplots()
-    axes.plot(table["operations"], table["fall_of_rate (%)"], "o", color=BLUE)
-    _name_points(axes, table["model"], table["operations"], table["fall_of_rate (%)"])
-    bare(axes, xscale="log", xlim=(3.5, 300), ylabel="Fall of the rate, first to last interval (%)")
-    axes.set_xlabel("Arithmetic (operations per step)")
-    ticks = [5, 10, 20, 50, 100, 200]
-    axes.set_xticks(ticks, map(str, ticks))
+        once = replace(model, method="euler") if model.method == "rk4" else model
+        count = count_operations(once)
+        rows.append({"model": name, "operations": count.per_step} | count._asdict())
+    table = table_of(sorted(rows, key=lambda row: row["operations"]))
+    axes, so_far = canvas.subplots(), np.zeros(len(rows))
+    for kind, (colour, _) in zip(_ARITHMETIC, SERIES, strict=False):
+        bars = axes.barh(range(len(rows)), table[kind], 0.7, so_far, color=colour, label=kind)
+        so_far = so_far + table[kind]
+    axes.bar_label(bars, table["operations"], padding=3, size=9)
+    label_rows(bare(axes, xlabel="Arithmetic (operations per step)"), table["model"])
+    axes.set_xlim(0, 1.07 * so_far.max())
+    legend_of(canvas, axes)
     return table
-
-
-def _name_points(axes: Axes, names: list[str], across: np.ndarray, up: np.ndarray) -> None:
-    """A name stands on the right of its point, or on the left if another point is in the way."""
-    places: dict[tuple[float, float], list[str]] = {}
-    for name, x, y in zip(names, across, up, strict=True):
-        places.setdefault((x, y), []).append(name)
-    for (x, y), together in places.items():
-        blocked = any(
-            0 <= np.log(u / x) < _NAME_WIDTH and abs(v - y) < _NAME_HEIGHT and (u, v) > (x, y)
-            for u, v in places
-        )
-        side: dict[str, Any] = {
-            "xytext": (-6 if blocked else 6, 0),
-            "ha": "right" if blocked else "left",
-        }
-        axes.annotate(
-            ", ".join(together), (x, y), textcoords="offset points", va="center", size=8, **side
-        )

@@ -1,6 +1,7 @@
 """Deckers et al.'s networks on recorded words."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from brianmodels.reporting.plotting import BLUE, GREY, SERIES, bare
 from brianmodels.reporting.table_operations import means_by, rows_where, table_of
 from brianmodels.reporting.tables import Table
 from figures.experiments.speech import LONGEST_DELAYS, SPEECH, SPEECH_COMMANDS
-from figures.panels import legend_of
+from figures.panels import label_rows, legend_of, titled
 from figures.registry import Inputs, figure
 
 # Deckers et al.'s Table 2, on SHD.
@@ -20,36 +21,47 @@ _LEARNED = ("alpha", "beta", "a", "b")
 _USUAL_LONGEST_DELAY = 25
 
 
-def _draw_columns(canvas: Figure, runs: Table) -> tuple[Axes, Table]:
+def _draw_scores(left: Axes, right: Axes, runs: Table) -> Table:
+    """A row for each network, with its accuracy on the left and its spikes on the right."""
     names = list(dict.fromkeys([*_PAPER, *runs["network"]]))
-    places = [names.index(name) for name in runs["network"]]
-    left, right = canvas.subplots(1, 2)
-    left.plot(places, 100 * runs["accuracy"], "o", color=BLUE, alpha=0.7, label="ours, on audio")
-    right.plot(places, runs["spikes_per_neuron"], "o", color=BLUE, alpha=0.7)
-    bare(left, ylabel="Test accuracy (%)")
-    bare(right, ylabel="Spikes (per neuron and clip)", ylim=(0, None))
-    for axes in (left, right):
-        axes.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
     measures = ["accuracy", "validation_accuracy", "parameters", "spikes_per_neuron"]
-    return left, means_by(runs, ["network"], measures)
-
-
-@figure("Deckers et al. 2024, Table 2", (11, 4), SPEECH)
-def speech(canvas: Figure, inputs: Inputs) -> Table:
-    """Spoken digits of two unheard speakers, with a dot for each seed. Adaptation and delays each
-    lift LIF. This is audio, not SHD, so the paper's scores are a guide to the order only. d is
-    learned delays, fd is fixed ones, and AdLIF is SpArch's."""
-    axes, means = _draw_columns(canvas, inputs.tables["speech"])
-    axes.plot(list(_PAPER.values()), "x", color=GREY, label="the paper, on SHD")
-    axes.legend(frameon=False, loc="lower right")
+    means = means_by(runs, ["network"], measures)
+    rows, seeds = (np.array([names.index(n) for n in table["network"]]) for table in (means, runs))
+    for axes, measure, scale in [(left, "accuracy", 100), (right, "spikes_per_neuron", 1)]:
+        axes.plot(scale * runs[measure], seeds + 0.25, ".", color=GREY, ms=4, label="one seed")
+        look: dict[str, Any] = {"fmt": "o", "color": BLUE, "label": "mean and 95 % interval"}
+        errors = scale * means[f"{measure}_interval"]
+        axes.errorbar(scale * means[measure], rows, xerr=errors, capsize=3, **look)
+        label_rows(axes, names)
+    bare(left, xlabel="Test accuracy (%)")
+    bare(right, xlabel="Spikes (per neuron and clip)", xlim=(0, None))
     return means
 
 
-@figure("Deckers et al. 2024, Table 2, on other words", (11, 4), SPEECH_COMMANDS)
+@figure("Deckers et al. 2024, Table 2", (12, 4.2), SPEECH)
+def speech(canvas: Figure, inputs: Inputs) -> Table:
+    """Spoken digits of two unheard speakers, with five seeds. Adaptation and delays each lift LIF,
+    and cAdLIF with learned delays is best. The paper's scores, on the right, are for other data, so
+    compare only the order. d is learned delays, fd is fixed ones, and AdLIF is SpArch's."""
+    left, middle, paper = canvas.subplots(1, 3, sharey=True)
+    means = _draw_scores(left, middle, inputs.tables["speech"])
+    for axes in (left, middle):
+        titled(axes, "Ours, on the Heidelberg Digits audio")
+    paper.plot(list(_PAPER.values()), range(len(_PAPER)), "x", color="black")
+    titled(paper, "The paper's, on SHD's spikes", xlabel="Test accuracy on SHD (%)")
+    label_rows(paper, [label.get_text() for label in left.get_yticklabels()])
+    legend_of(canvas, left)
+    return means
+
+
+@figure("Deckers et al. 2024, Table 2, on other words", (9, 4.2), SPEECH_COMMANDS)
 def speech_commands(canvas: Figure, inputs: Inputs) -> Table:
-    """The same networks on 12 classes of Speech Commands' test clips, split by speaker, with a dot
-    for each seed. Here delays help more than adaptation does."""
-    return _draw_columns(canvas, inputs.tables["speech_commands"])[1]
+    """The networks of `speech` on 12 classes of Speech Commands' test clips, split by speaker, with
+    three seeds. Here delays help more than adaptation does, and the two together are best."""
+    left, right = canvas.subplots(1, 2, sharey=True)
+    means = _draw_scores(left, right, inputs.tables["speech_commands"])
+    legend_of(canvas, left)
+    return means
 
 
 def _by_longest_delay(tables: Mapping[str, Table]) -> Table:

@@ -25,13 +25,14 @@ _NARROW_WIDTHS, _COARSE_TOLERANCE = range(5, 13), 0.1
 _FINER = 25  # steps of the true model in one of a coarse circuit
 
 
-def _model(name: str) -> Model:
+def koravunas(name: str) -> Model:
+    """The catalogue's model, but for the SRM, of which Koravuna et al. have their own."""
     return get_model("srm", koravuna=True) if name == "srm" else get_model(name)
 
 
 def _as_in_the_paper(name: str) -> Model:
     """No refractory period, and adaptation that is as quick as the membrane."""
-    model = _model(name)
+    model = koravunas(name)
     values = {} if name == "hh" else {"t_ref": 0 * ms, "tau_w": _TAU}
     return model.with_parameters(**{n: v for n, v in values.items() if n in model.parameters})
 
@@ -90,7 +91,7 @@ def _synthesised(sources: Sources, workers: Workers) -> list[Rows]:
     except BrianModelsError as error:
         raise MissingDataError(str(error)) from error
     # Forward Euler, as in the paper, in place of rk4's four evaluations.
-    models = {name: _model(name) for name in MODELS}
+    models = {name: koravunas(name) for name in MODELS}
     models = {n: replace(m, method="euler") if m.method == "rk4" else m for n, m in models.items()}
     jobs = [Job(name, costs, {"name": name, "model": to_json(m)}) for name, m in models.items()]
     jobs += [

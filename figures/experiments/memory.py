@@ -21,6 +21,8 @@ from protocols.tasks import (
 )
 
 _SLOW_JUMP = 12  # DEXAT's slow part needs this beta to outlast a gap
+# A shorter run is the start of a longer one, so all the networks can be compared at this point.
+COMPARED_EPOCHS = 6
 
 
 def _store_recall(sources: Sources, workers: Workers) -> list[Rows]:
@@ -54,17 +56,21 @@ def _evidence(sources: Sources, workers: Workers) -> list[Rows]:
         "LSNN, backpropagation": lsnn_method(task, learning="bptt"),
         "LIF, symmetric e-prop": lsnn_method(task, "lif"),
     }
-    return tables_of_runs(methods, task, 3, workers)
+    return tables_of_runs(methods, task, 2, workers)
 
 
-def _against_lif(task: DelayedXor | OneTwoAX, sources: Sources, workers: Workers) -> list[Rows]:
+def _against_lif(
+    task: DelayedXor | OneTwoAX, seeds: int, sources: Sources, workers: Workers
+) -> list[Rows]:
     methods = {name.upper(): lsnn_method(task, name) for name in ("lsnn", "lif")}
-    return tables_of_runs(methods, task, 3, workers)
+    return tables_of_runs(methods, task, seeds, workers)
 
 
 def _sequential_mnist(sources: Sources, workers: Workers) -> list[Rows]:
     task = load_sequential_mnist(sources.mnist)
-    methods = {name.upper(): lsnn_method(task, name) for name in ("lsnn", "dexat", "ahp", "lif")}
+    methods = {"LSNN": lsnn_method(task)}
+    for name in ("dexat", "ahp", "lif"):
+        methods[name.upper()] = lsnn_method(task, name, epochs=COMPARED_EPOCHS)
     return tables_of_runs(methods, task, 1, workers)
 
 
@@ -76,7 +82,7 @@ def _experiment(
 
 STORE_RECALL = _experiment("store_recall", _store_recall, "0-4", 5)
 BELLEC_STORE_RECALL = _experiment("bellec_store_recall", _bellec, "0-2", 8)
-EVIDENCE = _experiment("evidence", _evidence, "0-2", 12)
-XOR = _experiment("xor", partial(_against_lif, DelayedXor()), "0-2", 3)
-TWELVE_AX = _experiment("twelve_ax", partial(_against_lif, OneTwoAX()), "0-2", 17)
-SEQUENTIAL_MNIST = _experiment("sequential_mnist", _sequential_mnist, "0", 60)
+EVIDENCE = _experiment("evidence", _evidence, "0-1", 17)
+XOR = _experiment("xor", partial(_against_lif, DelayedXor(), 3), "0-2", 5)
+TWELVE_AX = _experiment("twelve_ax", partial(_against_lif, OneTwoAX(), 1), "0", 11)
+SEQUENTIAL_MNIST = _experiment("sequential_mnist", _sequential_mnist, "0", 75)

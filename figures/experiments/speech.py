@@ -75,9 +75,9 @@ def _longest_delays(sources: Sources, workers: Workers) -> list[Rows]:
         str(steps): speech_method("cadlif", "learned", max_delay=steps)
         for steps in _OTHER_LONGEST_DELAYS
     }
-    return tables_of_runs(methods, load_speech(sources.path(DIGITS)), 3, workers)[:1]
+    return tables_of_runs(methods, load_speech(sources.path(DIGITS)), 2, workers)[:1]
 
 
 SPEECH = Experiment(("speech", "speech_learned"), _digits, "0-4", 50)
 SPEECH_COMMANDS = Experiment(("speech_commands",), _commands, "0-2", 33)
-LONGEST_DELAYS = Experiment(("longest_delays",), _longest_delays, "0-2", 9)
+LONGEST_DELAYS = Experiment(("longest_delays",), _longest_delays, "0-1", 8)

@@ -45,7 +45,7 @@ def _baselines(sources: Sources, workers: Workers) -> list[Rows]:
 def _segmentation(sources: Sources, workers: Workers) -> list[Rows]:
     methods = {f"{kind}_lif": segmentation_method(f"{kind}_lif") for kind in (*OURS, *BASELINES)}
     task = Segmentation(load_events(sources.path(NMNIST)))
-    return tables_of_runs(methods, task, 2, workers, scores_and_conditions)[1:]
+    return tables_of_runs(methods, task, 1, workers, scores_and_conditions)[1:]
 
 
 def swat_row(_: None, data: str, seed: int) -> list[Rows]:
@@ -69,5 +69,5 @@ def _swat(sources: Sources, workers: Workers) -> list[Rows]:
 
 EVENTS = Experiment(("events", "homeostasis"), _events, "0-2", 14)
 EVENT_BASELINES = Experiment(("event_baselines", "baseline_homeostasis"), _baselines, "0-2", 10)
-SEGMENTATION = Experiment(("segmentation",), _segmentation, "0-1", 15)
+SEGMENTATION = Experiment(("segmentation",), _segmentation, "0", 15)
 SWAT = Experiment(("swat",), _swat, "0-2", 3)

@@ -42,8 +42,8 @@ def draw_curves(panels: Sequence[Any], means: Table) -> None:
                 elinewidth=0.6,
                 label=words,
             )
-        bare(axes, xlabel=label, ylabel="Accuracy (%)")
-    panels[0].set_xlim(left=0)
+        # From zero, so that a difference of half a per cent does not fill the panel.
+        bare(axes, xlabel=label, ylabel="Accuracy (%)", xlim=(0, 1.1 * means[cost].max() / unit))
     panels[1].legend(frameon=False, title="adaptation", loc="upper left", bbox_to_anchor=(1, 1))
 
 
