@@ -108,6 +108,8 @@ nav:
       - Learning by gradient:
           - how-to/gradient.md
           - how-to/tasks.md
+          - how-to/speech.md
+          - how-to/events.md
           - how-to/memory-tasks.md
       - Hardware and long runs:
           - how-to/hardware.md
@@ -132,10 +134,13 @@ nav:
       - reference/files.md
       - reference/cost.md
   - Results:
+      - results/README.md
       - results/network.md
       - results/comparison.md
       - results/tasks.md
       - results/memory.md
+      - results/hardware.md
+      - results/fits.md
       - results/performance.md
   - Gallery: figures/README.md
   - Development: development.md

@@ -43,7 +43,7 @@ def commands(page, language="sh"):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
-    if page.name in ("gradient.md", "tasks.md"):
+    if page.name in ("gradient.md", "tasks.md", "memory-tasks.md"):
         pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     with isolated():
