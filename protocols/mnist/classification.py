@@ -1,4 +1,4 @@
-"""A trained network's answers for picture files."""
+"""A trained network's answers for picture files, and for the rows of tables."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ from protocols.mnist.data.photos import read_digit
 from protocols.mnist.data.pixels import has_light_background, without_background
 from protocols.mnist.data.readers.class_folders import picture_pixels
 from protocols.mnist.data.readers.picture_files import opened_picture
+from protocols.mnist.data.readers.tables import SUFFIXES, read_rows
 from protocols.mnist.run import Run
 
 if TYPE_CHECKING:
@@ -110,3 +111,18 @@ def classify_pictures(run: Run, paths: Sequence[PathName]) -> Classified:
     return Classified(
         files, np.array(pictures), classes, classes == no_answer(run.classes), failures
     )
+
+
+def classify_rows(run: Run, paths: Sequence[PathName]) -> Classified:
+    """Classify each row of some tables. Its picture is that of its population code."""
+    code, names, tables = run.settings.code, [], []
+    assert code is not None
+    for path in map(user_path, paths):
+        require_file(path)
+        if path.suffix.lower() not in SUFFIXES:
+            raise BrianModelsError(f"This run was trained on a table, and {path} is no CSV file.")
+        tables.append(read_rows(path, run.settings.reading.columns, len(code.lows)))
+        names += [f"{path}, row {number + 1}" for number in range(len(tables[-1]))]
+    rows = np.concatenate(tables)
+    classes = run.classify(rows)
+    return Classified(names, code.pixels(rows), classes, classes == no_answer(run.classes), {})

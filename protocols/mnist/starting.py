@@ -15,9 +15,16 @@ from protocols.mnist.network.components import head_start
 from protocols.mnist.network.memory import lasting_variables
 from protocols.mnist.network.recipes.named import AnyRecipe, get_recipe
 from protocols.mnist.network.recipes.parts import GIVEN
+from protocols.mnist.network.recipes.recipe import Recipe
 from protocols.mnist.run import Run, load_run
 from protocols.mnist.stages.files import START
 from protocols.mnist.stages.state import NetworkState
+
+_FLAT = 0.8  # the mean over the root mean square: 0.87 for uniform weights, and 0.4 for a digit
+_NO_HEAD_START = (
+    "The given weights look random. They get no head start, so a few neurons may take every image. "
+    'Set start to "uniform" for random weights that do get one.'
+)
 
 
 class Start(NamedTuple):
@@ -64,7 +71,17 @@ def chosen_start(recipe: AnyRecipe, start: Run | ArrayLike | None) -> Start:
         recipe = recipe.replace(start=start)
     if isinstance(recipe.start, str):
         return Start(recipe, None)
+    if _need_a_head_start(recipe, recipe.start):
+        warnings.warn(_NO_HEAD_START, RuntimeWarning, stacklevel=3)
     return Start(recipe.replace(start=GIVEN), NetworkState(recipe.start, {}, {}))
+
+
+def _need_a_head_start(recipe: AnyRecipe, weights: np.ndarray) -> bool:
+    """Whether the weights are about as flat as random ones, which this recipe would have helped."""
+    if not isinstance(recipe, Recipe) or not recipe.replace(start="uniform")._has_head_start:
+        return False
+    means, sizes = weights.mean(axis=0), np.sqrt(np.square(weights).mean(axis=0))
+    return bool(np.mean(means > _FLAT * sizes) > 0.5)
 
 
 def _after(earlier: Run, recipe: AnyRecipe) -> Start:

@@ -40,20 +40,21 @@ def test_command(
 
 def predict_command(
     run: FinishedRun,
-    images: Annotated[list[Path], typer.Argument(help="PNG or JPEG pictures, of one thing each.")],
+    images: Annotated[list[Path], typer.Argument(help="Pictures of one thing each, or CSV files.")],
     plot: Plot = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Classify pictures. --plot shows them as the network saw them.
+    """Classify pictures, or rows. --plot shows them as the network saw them.
 
     Example: brianmodels mnist predict runs/first seven.jpg --plot seen.png
     """
-    from protocols.mnist.classification import classify_pictures
+    from protocols.mnist.classification import classify_pictures, classify_rows
     from protocols.mnist.run import load_run
 
     outputs = Outputs.checked(plot, None, overwrite, as_json, *images)
-    classified = classify_pictures(load_run(run), images)
+    loaded = load_run(run)
+    classified = (classify_rows if loaded.settings.code else classify_pictures)(loaded, images)
     outputs.show(classified)
     if classified.failures:
         raise typer.Exit(SOME_FAILED)

@@ -5,9 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from brianmodels.base.errors import BrianModelsError
+from protocols.mnist.data.notices import say
 from protocols.mnist.data.pixels import WHITE
 
 _OUTLYING = 0.01  # this share of the values at each end does not stretch a feature's range
+_STRETCHED = 20  # a range over so many times that of the middle four fifths leaves those one field
+
+
+def _say_if_stretched(values: np.ndarray, spans: np.ndarray) -> None:
+    [usual] = np.diff(np.quantile(values, [0.1, 0.9], axis=0), axis=0)
+    if len(stretched := np.flatnonzero((usual > 0) & (spans > _STRETCHED * usual))):
+        numbers = " and ".join(map(str, stretched + 1))
+        say(
+            f"A few extreme values stretch the range of feature {numbers}, so the network can "
+            "hardly tell the others apart. If they stand for missing values, as -999 often does, "
+            "remove those rows. Otherwise rescale the feature, such as by its logarithm."
+        )
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class PopulationCode:
         lows, highs = np.quantile(values, [_OUTLYING, 1 - _OUTLYING], axis=0)
         is_rare = lows == highs  # a feature that is nearly always the same
         lows, highs = np.where(is_rare, [values.min(axis=0), values.max(axis=0)], [lows, highs])
+        _say_if_stretched(values, highs - lows)
         return cls(tuple(lows.tolist()), tuple(highs.tolist()))
 
     def pixels(self, values: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ _MOST_SHOWINGS, _MOST_UNANSWERED = 2.5, 0.1
 _LEAST_GAIN = 0.2  # of the way from always giving the commonest class to no error
 _LEAST_IMAGES = 30  # in a test from which any of this is concluded
 _ERRORS_BELOW_CONTROL = 3  # standard errors
-_FEW_PIXELS = 49
+_FEW_PIXELS = 256
 _INVERT = "Pass 255 - images, or load them with `remove_background=True`."
 
 
@@ -67,11 +67,19 @@ def _mend(settings: Settings, *, stronger: bool) -> str:
     rates = "rate_norm" if float(recipe.rate_norm) else "max_rate"
     change = "raise" if stronger else "lower"
     mend = f"Train on more images, so that it can settle, or {change} {rates}."
-    if not float(recipe.rate_norm) and not settings.has_spikes:
-        mend += " The recipe tuned suits images of any size and brightness."
-    if not settings.code and np.prod(settings.image_shape) < _FEW_PIXELS:
-        mend += " If these are measurements and not pixels, pass them as Features."
-    return mend
+    return mend + _about_the_data(settings)
+
+
+def _about_the_data(settings: Settings) -> str:
+    """Any ways in which the data may not suit the recipe, each after a space."""
+    recipe, advice = settings.recipe, ""
+    if isinstance(recipe, Recipe) and not float(recipe.rate_norm) and not settings.has_spikes:
+        advice += " The recipe tuned suits images of any size and brightness."
+    are_pixels = not settings.code and not settings.has_spikes
+    if are_pixels and np.prod(settings.image_shape) <= _FEW_PIXELS:
+        advice += " If these are measurements and not pixels, pass them as Features, or give "
+        advice += "`features=True`."
+    return advice
 
 
 def _firing_cautions(
@@ -99,7 +107,7 @@ def _firing_cautions(
         )
 
 
-def _accuracy_cautions(scores: Mapping[str, Any]) -> Iterator[str]:
+def _accuracy_cautions(scores: Mapping[str, Any], advice: str = "") -> Iterator[str]:
     images, accuracy = scores["test_images"], scores["accuracy"]
     if images < _LEAST_IMAGES:
         return
@@ -111,6 +119,7 @@ def _accuracy_cautions(scores: Mapping[str, Any]) -> Iterator[str]:
         yield (
             f"An accuracy of {100 * accuracy:.1f} % is little or no better than always giving the "
             f"commonest class ({100 * commonest:.1f} %). Check the labels and the receptive fields."
+            + advice
         )
     untrained = scores.get("untrained_accuracy", 0)
     if untrained - accuracy > _ERRORS_BELOW_CONTROL * np.sqrt(
@@ -129,7 +138,9 @@ def warn_after_training(
             "faint, or the weights too weak. The recipe tuned suits images of any brightness."
         )
     elif settings.total_images:  # an untrained network is expected to be poor
-        for message in (*_firing_cautions(settings, state, scores), *_accuracy_cautions(scores)):
+        for message in _firing_cautions(settings, state, scores):
+            _say(message)
+        for message in _accuracy_cautions(scores, _about_the_data(settings)):
             _say(message)
 
 

@@ -45,7 +45,7 @@ def read_labelled_table(
     lines = filled_lines(path)
     separator, kinds = _layout(path, [line for _, line in lines[-_LOOKED_AT:]])
     header, lines = _header_and_rows(lines, separator, kinds)
-    names = header or [f"column {number + 1}" for number in range(len(kinds))]
+    names = _column_names(header, len(kinds))
     telling = {0, len(kinds) - 1} | {k for k, kind in enumerate(kinds) if kind == "w"}
     chosen = _named_column(path, header, len(kinds), label_column)
     columns = _columns(path, lines, separator, len(kinds), telling | {chosen or 0})
@@ -59,7 +59,7 @@ def read_labelled_table(
     used = [k for k in range(len(kinds)) if k not in {chosen, *unused}]
     why = "as text or the numbers of rows"
     if wanted and header:
-        used = [header.index(spelled_as_in(f"column of {path}", name, header)) for name in wanted]
+        used = _places_of(path, wanted, header)
         why = "as the network does not take them"
     if dropped := sorted(set(range(len(kinds))) - {chosen, *used}):
         listed = ", ".join(names[k] or f"column {k + 1}" for k in dropped)
@@ -69,6 +69,31 @@ def read_labelled_table(
     are_named = bool(header) and all(own) and len(set(header)) == len(header)
     values = _values(path, lines, separator, used, names)
     return LabelledTable(values, np.array(columns[chosen]), own if are_named else None)
+
+
+def read_rows(path: Path, wanted: tuple[str, ...] | None, count: int) -> np.ndarray:
+    """The `count` features of rows that need no labels. `wanted` has their names, if known."""
+    lines = filled_lines(path)
+    separator, kinds = _layout(path, [line for _, line in lines[-_LOOKED_AT:]])
+    header, lines = _header_and_rows(lines, separator, kinds)
+    _columns(path, lines, separator, len(kinds), set())  # it refuses a row of another length
+    used = [k for k, kind in enumerate(kinds) if kind == "n"]
+    if wanted and header:
+        used = _places_of(path, wanted, header)
+    if len(used) != count:
+        raise BrianModelsError(
+            f"{path} has {len(used)} columns of numbers, but the run takes {count} features. "
+            "Leave out any others, such as the classes or the numbers of the rows."
+        )
+    return _values(path, lines, separator, used, _column_names(header, len(kinds)))
+
+
+def _column_names(header: list[str], width: int) -> list[str]:
+    return header or [f"column {number + 1}" for number in range(width)]
+
+
+def _places_of(path: Path, wanted: tuple[str, ...], header: list[str]) -> list[int]:
+    return [header.index(spelled_as_in(f"column of {path}", name, header)) for name in wanted]
 
 
 def _layout(path: Path, lines: list[str]) -> tuple[str, str]:

@@ -151,7 +151,11 @@ class Parts:
         """
         shape = (inputs, self.neurons)
         if np.shape(weights) != shape:
-            raise BrianModelsError(f"The weights must be shaped {shape}, not {np.shape(weights)}.")
+            turned = " Transpose them." if np.shape(weights)[1:] == (inputs,) else ""
+            raise BrianModelsError(
+                f"The weights must be shaped {shape}, not {np.shape(weights)}. They need a row for "
+                f"each input and a column for each neuron.{turned}"
+            )
 
     def check_inputs(self, inputs: int) -> None:
         """Check that the network is not too large for images of some size.
@@ -227,6 +231,11 @@ class Parts:
             )
         if not np.isfinite(weights).all():
             raise BrianModelsError("There is NaN or infinity in the first weights.")
+        if weights.min(initial=0) < 0:
+            raise BrianModelsError(
+                "The first weights are excitatory, so none can be negative, but they go down to "
+                f"{weights.min():.3g}."
+            )
         object.__setattr__(self, "start", frozen(weights))
 
     def _check_constants(self) -> None:

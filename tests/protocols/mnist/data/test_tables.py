@@ -185,3 +185,26 @@ def test_a_validation_table_that_serves_as_the_test_is_named(tmp_path):
     (tmp_path / "val.csv").write_text("\n".join([HEADER, *ROWS[::10]]))
     with pytest.warns(RuntimeWarning, match="no test set, so val.csv serves"):
         assert len(load_dataset(tmp_path).test) == 15
+
+
+def test_new_rows_are_classified_by_the_names_of_their_columns(cli, tmp_path):
+    iris = load_iris()
+    pairs = zip(iris.data, iris.target_names[iris.target], strict=True)
+    rows = [",".join([*map(str, values), name]) for values, name in pairs]
+    (tmp_path / "iris.csv").write_text("\n".join(["a,b,c,d,species", *rows]))
+    (tmp_path / "new.csv").write_text("D;c;b;a;id\n0,2;1,4;3,5;5,1;7\n2,3;6,1;3,0;7,7;8\n")
+    (tmp_path / "short.csv").write_text("5.1,3.5,1.4\n7.7,3.0,6.1\n")
+    assert cli("mnist", "train", "--data", "iris.csv", "--neurons", 20, "--out", "run").status == 0
+    found = cli("mnist", "predict", "run", "new.csv", "--json").json["predictions"]
+    assert [row["class"] for row in found] == ["setosa", "virginica"]
+    assert "3 columns of numbers" in cli("mnist", "predict", "run", "short.csv").err
+
+
+def test_placeholders_that_stretch_a_feature_are_named():
+    values = load_iris().data
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        PopulationCode.covering(values)
+    values[::40, 2] = -999
+    with pytest.warns(Warning, match="range of feature 3,"):
+        PopulationCode.covering(values)

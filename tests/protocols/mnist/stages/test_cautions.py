@@ -88,3 +88,20 @@ def test_transposed_weights_are_refused_even_when_square(bars, neurons):
     with pytest.raises(BrianModelsError, match=r"shaped \("):
         replace(run, weights=run.weights.T)
     assert replace(run, weights=run.weights * (run.weights > 0.01)).classify(bars["x_test"]).any()
+
+
+def test_doubtful_first_weights_are_named(small):
+    weights, short = np.random.default_rng(0).random((784, 10)), {"images": 10, "test_images": 10}
+    with pytest.warns(RuntimeWarning, match="look random"):
+        train(data=small, start=weights, **short)
+    with pytest.raises(BrianModelsError, match="none can be negative"):
+        train(data=small, start=weights - 0.5, **short)
+    with pytest.raises(BrianModelsError, match="Transpose them"):
+        train(data=small, start=small.train.pixels[:10].reshape(10, -1), **short)
+
+
+@pytest.mark.slow
+def test_a_collapse_on_small_pictures_names_the_likely_causes():
+    digits = load_digits()
+    with pytest.warns(RuntimeWarning, match="little or no better.*recipe tuned.*features=True"):
+        train(get_recipe("diehl2015", neurons=30), halves(digits.images * 15, digits.target))
