@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # It does the installing, so that Windows needs no make.
 MAKE_PY = $(PYTHON) make.py --venv $(VENV)
 
-.PHONY: demo install test test-all lint docs reference gallery benchmark
+.PHONY: demo install test test-all lint docs tutorials reference gallery benchmark
 
 demo install test test-all:
 	@$(MAKE_PY) $@
@@ -16,7 +16,10 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/mkdocs build
-	@echo "Open site/index.html, or serve it with: $(BIN)/mkdocs serve"
+	@echo "The site is in site/. Its search needs a server, such as: $(BIN)/mkdocs serve"
+
+tutorials: $(VENV)/.installed-test $(VENV)/.installed-torch
+	$(BIN)/python -m manual.tutorials
 
 reference: install
 	$(BIN)/python -m figures.reference

@@ -82,7 +82,16 @@ plugins:
 nav:
   - Home:
       - index.md
+  - Tutorials:
+      - tutorials/README.md
+      - tutorials/adaptation.md
+      - tutorials/fitting.md
+      - tutorials/mnist.md
+      - tutorials/your-network.md
+      - tutorials/pytorch.md
+      - tutorials/fpga.md
   - How-to:
+      - how-to/README.md
       - One neuron:
           - how-to/models.md
           - how-to/protocols.md

@@ -24,6 +24,11 @@ from protocols.single_cell.series.comparison import compare_models
 from protocols.single_cell.stimuli.step import step_current
 
 NOTICE = "<!-- Made by `python -m figures.reference` from the catalogue. Do not edit. -->"
+INTRODUCTION = """\
+Each model's page gives its equations, its parameters and its response to a step, and says where it
+departs from the paper that it comes from. A model is said to adapt if its intervals lengthen under
+that step. [The page on models](../../how-to/models.md) shows how to use one, and
+[Operations per step](operations.md) compares what they cost to simulate."""
 
 
 class Picture(NamedTuple):
@@ -33,8 +38,9 @@ class Picture(NamedTuple):
     make: Callable[[], Result]
 
 
-def _page(*parts: str) -> str:
-    return "\n\n".join([NOTICE, *filter(None, parts)]) + "\n"
+def _page(title: str, *parts: str) -> str:
+    # The site's menu finds a title only on the first line.
+    return "\n\n".join([title, NOTICE, *filter(None, parts)]) + "\n"
 
 
 def _bullets(items: Iterable[str]) -> str:
@@ -50,20 +56,24 @@ def _presets(model: Model) -> str:
         values = [*(cell.parameters[name] for name in names), cell.amplitude]
         rows.append([f"`{preset}`", *map(format_quantity, values)])
     table = markdown_table(["preset", *(f"`{name}`" for name in names), "step"], rows)
-    parts = ["## Presets", table]
+    first = next(iter(model.presets))
+    usage = f'A preset is chosen by its name, as in `get_model("{model.name}", preset="{first}")`.'
+    parts = ["## Presets", usage, table]
     if len(rows) > 1:
         parts.append(f"![The presets' step responses]({model.name}_presets.png)")
     return "\n\n".join(parts)
 
 
 def _model_page(model: Model) -> str:
-    defaults = [f"Its step is {format_quantity(model.amplitude)}."]
+    defaults = [f"By default, protocols give it a step of {format_quantity(model.amplitude)}."]
     if model.dt is not None:
-        defaults.append(f"Its dt is {format_quantity(model.dt)}.")
+        defaults.append(f"Its time step is {format_quantity(model.dt)}.")
     if model.on_input:
-        defaults.append(f"Its spike weight is {format_quantity(model.weight)}.")
+        defaults.append(f"An input spike has a default weight of {format_quantity(model.weight)}.")
     if options := ", ".join(f"`{n}={v}`" for n, v in model_options(model.name).items()):
-        defaults.append(f"`get_model` takes {options}.")
+        defaults.append(
+            f"`get_model` has these options for it, shown with their defaults: {options}."
+        )
     return _page(
         f"# `{model.name}`",
         fill(f"{model.description}. {' '.join(defaults)}", 100),
@@ -73,7 +83,7 @@ def _model_page(model: Model) -> str:
         f"As Brian2 strings:\n\n```text\n{strings_as_text(model)}\n```",
         f"## Parameters\n\n{parameter_table(model, 'default')}",
         _presets(model) if model.presets else "",
-        f"## Departures and readings\n\n{_bullets(model.departures)}",
+        f"## How it follows its source\n\n{_bullets(model.departures)}",
     )
 
 
@@ -84,7 +94,7 @@ def _index(models: dict[str, Model]) -> str:
     ]
     return _page(
         "# Model reference",
-        "[Operations per step](operations.md) compares their cost.",
+        INTRODUCTION,
         markdown_table(["model", "adapts", "description"], rows),
     )
 
@@ -94,7 +104,8 @@ def _operations(models: dict[str, Model]) -> str:
     header = [name.replace("_", " ") for name in table]
     return _page(
         "# Operations per step",
-        "`brianmodels cost` prints this table. [cost.md](../cost.md) says how to read it.",
+        "The command `brianmodels cost` prints this table, and\n"
+        "[the page on cost](../cost.md) says how to read it.",
         markdown_table(header, zip(*table.values(), strict=True)),
         fill(KEY, 100),
     )

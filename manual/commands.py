@@ -1,7 +1,6 @@
 """Every command with its example and its flags, as Markdown."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -49,10 +48,7 @@ def _sections(name: str, command: Any) -> Iterator[str]:
 
 def commands_page() -> str:
     """The commands, by the jobs under which `brianmodels --help` lists them."""
-    with warnings.catch_warnings():
-        # Brian2 still calls pyparsing by its old names.
-        warnings.filterwarnings("ignore", ".*deprecated.*use '")
-        root: Any = get_command(build_app())
+    root: Any = get_command(build_app())
     jobs = {job: names.split() for job, names in JOBS.items()}
     placed = {name for names in jobs.values() for name in names}
     if others := [name for name in root.commands if name not in placed]:

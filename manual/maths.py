@@ -8,18 +8,18 @@ from latex2mathml.converter import convert
 _MARKED = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
 _ALIGNED = re.compile(r"\\begin\{aligned\}(.*)\\end\{aligned\}", re.DOTALL)
 _END_OF_ROW = re.compile(r"\\\\(?:\[\w+\])?")
-_UPRIGHT_LETTERS = re.compile(r'(?:<mi mathvariant="normal">[A-Za-z]</mi>){2,}')
+_UPRIGHT_WORD = re.compile(r"\\mathrm(\{[A-Za-z0-9]+\})")
 
 
 def _elements(latex: str) -> str:
     if not latex.strip():
         return ""
-    elements = re.sub(r"</?math[^>]*>", "", convert(latex))
+    # The converter would slant an upright letter, and take an upright word apart.
+    elements = re.sub(r"</?math[^>]*>", "", convert(_UPRIGHT_WORD.sub(r"{\\text\1}", latex)))
     # The converter passes on what it does not know as if it were a variable.
     if unknown := re.search(r"<mi>(\\[^<]*|&)</mi>", elements):
         raise ValueError(f"Cannot typeset {unknown[1]} in: {latex}")
-    # Browsers space single letters apart, and slant a Greek capital.
-    elements = _UPRIGHT_LETTERS.sub(lambda w: f"<mi>{re.sub('<.*?>', '', w[0])}</mi>", elements)
+    # Browsers slant a Greek capital, which LaTeX does not.
     return re.sub(r"<mi>(?=&#x003(9.|A.);</mi>)", '<mi mathvariant="normal">', elements)
 
 

@@ -33,6 +33,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+def has_examples(page):
+    """The tutorials are run as notebooks, in manual/test_tutorials.py."""
+    return page.parent.name != "tutorials" and blocks(page, "python")
+
+
 def commands(page, language="sh"):
     lines = "".join(blocks(page, language)).replace("\\\n", " ").splitlines()
     return [
@@ -41,7 +46,7 @@ def commands(page, language="sh"):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
+@pytest.mark.parametrize("page", [p for p in PAGES if has_examples(p)], ids=name_of)
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page.name in ("gradient.md", "tasks.md", "memory-tasks.md"):
         pytest.importorskip("torch")
