@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from brianmodels.base.files import cache_folder
 from brianmodels.base.shell import as_typed
 from brianmodels.codegen import compiler as choosing
 from brianmodels.codegen.libraries import library
@@ -41,6 +42,11 @@ COMPILERS = FOR_X86 | FOR_HERE | FOR_ELSEWHERE
 # How far results may differ, as a share of the largest. Only some processors have a fused
 # multiply-add, and sums over a pack depend on its width.
 TOLERANCES = {np.dtype("float64"): 1e-9, np.dtype("float32"): 1e-3}
+
+
+@pytest.fixture(autouse=True)
+def zigs_cache_among_ours(monkeypatch):
+    monkeypatch.setenv("ZIG_GLOBAL_CACHE_DIR", str(cache_folder("zig")))
 
 
 def compiler_named(name):

@@ -26,7 +26,8 @@ struct Count { static constexpr int value = VALUE; };
 // Calls `body(first, count)` on runs of at most TILE packs, whose count is known when compiling.
 template <int TILE, class Body>
 INLINE void in_tiles(Body body) {
-  for (int first = 0; first + TILE <= PACKS; first += TILE) body(first, Count<TILE>{});
+  if constexpr (PACKS >= TILE)
+    for (int first = 0; first + TILE <= PACKS; first += TILE) body(first, Count<TILE>{});
   if constexpr (PACKS % TILE) body(PACKS / TILE * TILE, Count<PACKS % TILE>{});
 }
 

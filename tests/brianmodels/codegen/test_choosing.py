@@ -29,6 +29,7 @@ def bare_path(tmp_path, monkeypatch):
     folder.mkdir()
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", str(folder))
+    monkeypatch.setenv("ZIG_GLOBAL_CACHE_DIR", str(tmp_path / "zig"))
 
     def add(name, first=""):
         (folder / name).write_text(f'{start}{first}\nexec {usual} "$@"\n')
@@ -146,9 +147,9 @@ def test_brians_own_targets_do_not_take_zig_for_their_compiler(bare_path):
 @pytest.mark.slow
 def test_from_a_cold_start_zig_runs_a_step_and_builds_no_runtime_library(bare_path, tmp_path):
     pytest.importorskip("ziglang")
-    caches = {"BRIANMODELS_CACHE": f"{tmp_path}/ours", "ZIG_GLOBAL_CACHE_DIR": f"{tmp_path}/zig"}
+    cold = os.environ | {"BRIANMODELS_CACHE": str(tmp_path / "ours")}
     command = [sys.executable, "-m", "brianmodels", "step", "adex"]
-    ran = subprocess.run(command, env=os.environ | caches, capture_output=True, text=True)
+    ran = subprocess.run(command, env=cold, capture_output=True, text=True)
     assert ran.stderr.splitlines()[:2] == ["Compiling C++: 0 of 1", "Compiling C++: 1 of 1"]
     assert ran.returncode == 0
     assert len(list(tmp_path.glob("ours/kernels/*"))) == 1
