@@ -37,7 +37,8 @@ def pytest_configure(config):
     """No test touches the user's cache or the network. Parallel workers inherit the settings."""
     heed_ctrl_c()
     if not hasattr(config, "workerinput"):
-        cache = tempfile.TemporaryDirectory(prefix="brianmodels-tests-")
+        # Windows cannot delete a kernel that is loaded.
+        cache = tempfile.TemporaryDirectory(prefix="brianmodels-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(cache.cleanup)
         kept = os.environ.get("BRIANMODELS_TEST_CACHE")  # saves compiling in repeated runs
         os.environ |= {"BRIANMODELS_CACHE": kept or cache.name}

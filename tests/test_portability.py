@@ -5,7 +5,13 @@ import re
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
+from brian2 import Hz, PoissonGroup
+from brian2.utils.logger import catch_logs
+
+from brianmodels.backends.brian.devices import isolated
+from protocols.mnist import brian_network, get_recipe
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["brianmodels", "protocols", "allen_fits", "figures"]
@@ -51,6 +57,17 @@ def test_connect_never_sees_our_local_variables():
     calls = method_calls("connect")
     assert calls
     assert [place for place, call in calls if "namespace" not in ast.unparse(call)] == []
+
+
+def test_brian2_finds_no_name_in_conflict_as_a_network_is_built():
+    recipe = get_recipe("diehl2015", neurons=2)
+    with isolated(), catch_logs() as logged:
+        inputs = PoissonGroup(3, 0 * Hz, dt=recipe.dt)
+        network = brian_network(recipe, inputs, np.ones((3, 2)))
+        network.add(inputs)
+        network.run(recipe.dt, namespace={})
+    assert len(network["input_synapses"]) == 6
+    assert logged == []
 
 
 def test_no_message_has_one_shells_quotes():
