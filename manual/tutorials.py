@@ -66,7 +66,7 @@ def run_tutorial(markdown: str, then: str = "") -> Outcome:
         settings = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
         client = NotebookClient(notebook, config=_without_a_port(folder))
         client.execute(cwd=folder, env=settings | {"IPYTHONDIR": folder})
-    pictures = {}
+    pictures: dict[str, bytes] = {}
     for cell, names in zip(steps, pictures_named(markdown), strict=True):
         pictures |= _pictures(cell, names)
     return Outcome(
