@@ -61,7 +61,7 @@ class Experiment:
     def run_after(self, learner: Learner, seconds: float) -> Run:
         """Label and test a network that has learned for so long."""
         settings, state = self._settings, state_of(learner, self._settings, self._drawn)
-        fitted, scores = self._label_and_test(state, self._progress)
+        fitted, scores = self._label_and_test(state, learner, self._progress)
         _, showings, spikes = (learner.totals / max(settings.images, 1)).tolist()
         has_labels = not isinstance(settings.recipe, ConvolutionalRecipe)
         metrics = {
@@ -71,7 +71,7 @@ class Experiment:
             "train_showings_per_image": showings,
             "unlabelled_neurons": int(np.sum(assign_labels(fitted) == NONE)) if has_labels else 0,
         }
-        metrics |= scores | (self._control() if settings.control else {})
+        metrics |= scores | (self._control(learner) if settings.control else {})
         cautions.warn_after_training(settings, state, fitted, metrics)
         return run_of(settings, state, self._classes, fitted, metrics)
 
@@ -81,22 +81,24 @@ class Experiment:
             return finished
         if self._settings.start_fingerprint and self._given is None:
             raise BrianModelsError("The control needs this run's first weights. Pass `start=`.")
-        metrics = {**finished.metrics, **self._control()}
+        metrics = {**finished.metrics, **self._control(None)}
         folder.write_json(METRICS, metrics)
         return replace(finished, metrics=metrics)
 
-    def _control(self) -> dict[str, float]:
+    def _control(self, learner: Learner | None) -> dict[str, float]:
         def progress(stage: str, done: int, total: int) -> None:
             self._progress(f"{stage} (untrained)", done, total)
 
         untrained = state_of(self.new_learner(), self._settings, self._drawn)
-        return {"untrained_accuracy": self._label_and_test(untrained, progress)[1]["accuracy"]}
+        return {
+            "untrained_accuracy": self._label_and_test(untrained, learner, progress)[1]["accuracy"]
+        }
 
     def _label_and_test(
-        self, state: NetworkState, progress: Progress
+        self, state: NetworkState, learner: Learner | None, progress: Progress
     ) -> tuple[np.ndarray, dict[str, Any]]:
         settings, classes = self._settings, self._classes
-        responder = make_responder(settings, state, settings.backend, self._threads)
+        responder = make_responder(settings, state, settings.backend, self._threads, learner)
         fitted = fit_readout(responder, settings, self.train, classes, progress)
         answers = answers_to(responder, settings, fitted, self._test, progress)
         return fitted, scores_of(answers, settings, self._test.labels, classes)

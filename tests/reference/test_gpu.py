@@ -85,6 +85,11 @@ def test_generates_the_network(backend, recipe, small, tmp_path):
     recipe = get_recipe(*recipe, 10)
     source = generated(backend, tmp_path, lambda: train(recipe, small, images=3, backend=backend))
     assert all(part in source for part in ("input_synapses", "inhibition", "weight_total"))
+    # The one project also holds the network that is tested, and no seed or length of a run.
+    assert all(name in source for name in ("part0_excitatory", "part1_excitatory"))
+    main = (tmp_path / MAIN_FILES[backend]).read_text()
+    assert "given_seed[0]" in main
+    assert backend == "genn" or "whole.run(_static_array_given_seconds[0]," in main
 
 
 def test_leaves_brian2_as_it_was_and_says_nothing(backend, tmp_path, capfd):

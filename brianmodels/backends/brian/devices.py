@@ -9,6 +9,7 @@ from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.devices.device import Device
 
 from brianmodels.backends.brian.population import run_population
+from brianmodels.backends.brian.rerunning import Rerunning
 from brianmodels.backends.registry import engine
 from brianmodels.backends.request import Output, Request
 from brianmodels.base.errors import UnsupportedError
@@ -45,6 +46,10 @@ class RuntimeEngine:
             return run_population(request)
 
 
+class StandaloneDevice(Rerunning, CPPStandaloneDevice):
+    """Brian2's own, whose program can be run again."""
+
+
 class StandaloneEngine(RuntimeEngine):
     """A device that builds a program of its own."""
 
@@ -54,16 +59,20 @@ class StandaloneEngine(RuntimeEngine):
 
     def new_device(self) -> Device:
         """A device that holds no network yet."""
-        return CPPStandaloneDevice()
+        return StandaloneDevice()
 
     @contextmanager
-    def device(self, folder: str | None = None) -> Iterator[Device]:
-        """Successive builds in one `folder` compile only what has changed."""
+    def device(self, folder: str | None = None, earlier: Device | None = None) -> Iterator[Device]:
+        """A new device, or else the `earlier` one again.
+
+        Successive builds in one `folder` compile only what has changed.
+        """
+        make = self.new_device if earlier is None else lambda: earlier
         with ExitStack() as stack:
             # Builds that share a folder at the same time corrupt each other.
             folder = folder or stack.enter_context(TemporaryDirectory(prefix="brianmodels-"))
             yield stack.enter_context(
-                own_device(self.new_device, self.preferences(), directory=folder, with_output=False)
+                own_device(make, self.preferences(), directory=folder, with_output=False)
             )
 
     def run(self, request: Request) -> Output:

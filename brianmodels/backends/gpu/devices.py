@@ -8,22 +8,20 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
-from pathlib import Path
+from subprocess import CalledProcessError
 from typing import Any
 
-import numpy as np
-from brian2 import DEFAULT_FUNCTIONS, get_device
-from brian2.core.variables import ArrayVariable
-from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
+from brian2 import get_device
 from brian2.devices.device import Device as BrianDevice
 
 from brianmodels.backends.brian.devices import StandaloneEngine
+from brianmodels.backends.brian.rerunning import Rerunning
+from brianmodels.backends.gpu.genn import GennMends, complete_functions
 from brianmodels.backends.gpu.toolchain import (
     EXPORT,
     PACKAGES,
     Exported,
     check_ready,
-    has_gpu,
     preferences,
 )
 from brianmodels.base.errors import BrianModelsError, UnsupportedError
@@ -70,15 +68,7 @@ class GpuEngine(StandaloneEngine):
 
 def on_genn() -> bool:
     """Whether the active device is the one that `backend="genn"` makes."""
-    return getattr(get_device(), "backend", None) == "genn"
-
-
-def _complete_genn_functions() -> None:
-    generator = import_module("brian2genn.genn_generator").GeNNCodeGenerator
-    source = (Path(__file__).parent / "templates" / "genn_functions.hpp").read_text("ascii")
-    for name, code in re.findall(r"^// (\w+): .*\n(.+)", source, re.MULTILINE):
-        implementations = DEFAULT_FUNCTIONS[name].implementations
-        implementations.add_implementation(generator, code=code, name=f"_own_{name}")
+    return isinstance(get_device(), GennMends)
 
 
 @cache
@@ -86,40 +76,21 @@ def _device_class(backend: str) -> type:
     """The package's own device, mended so that it runs what the other back ends do."""
     module = import_module(f"{PACKAGES[backend]}.device")
     if backend == "genn":
-        _complete_genn_functions()
-    base: Any = module.GeNNDevice if backend == "genn" else module.CUDAStandaloneDevice
+        complete_functions()
+        bases: Any = (GennMends, module.GeNNDevice)
+    else:
+        bases = (Rerunning, module.CUDAStandaloneDevice)
 
-    class Device(base):
-        def __init__(self) -> None:
-            super().__init__()
-            self.backend = backend
-            self.first_slot = "start" if backend == "genn" else "before_start"
-            # Variables that only `run_regularly` uses, which GeNN must not copy to the GPU.
-            self.host_only: set[str] = set()
-
-        def seed(self, seed: int | None = None) -> None:
-            if backend == "cuda":
-                super().seed(seed)
-            elif seed is not None:
-                # brian2genn refuses `seed`, but draws each neuron's own from these two.
-                state = "brian::_mersenne_twister_states[0]"
-                self.insert_code("after_start", f"srand({seed:d}u); rk_seed({seed:d}u, {state});")
-
-        def fill_with_array(self, variable: ArrayVariable, values: np.ndarray) -> None:
-            # brian2genn takes `lastspike` for one value, but a resumed network has one a neuron.
-            plain = backend == "genn" and variable.name == "lastspike"
-            (CPPStandaloneDevice if plain else base).fill_with_array(self, variable, values)
-
+    class Device(*bases):  # type: ignore[misc]
         def network_run(self, *arguments: Any, **options: Any) -> None:
             with _quiet(backend):
                 super().network_run(*arguments, **options)
 
+        def run_compiled(self, seconds: float) -> None:
+            with _quiet(backend):
+                super().run_compiled(seconds)
+
         def build(self, **options: Any) -> None:
-            if backend == "genn":
-                options["use_GPU"] = has_gpu()
-                for uses in self.run_regularly_read_write.values():
-                    uses["read"] -= self.host_only
-                    uses["write"] -= self.host_only
             if export := EXPORT.get():
                 options |= {
                     "directory": str(export.folder),
@@ -147,7 +118,7 @@ def _quiet(backend: str) -> Iterator[None]:
         cause = error.__cause__ if isinstance(error.__cause__, NotImplementedError) else error
         if isinstance(cause, NotImplementedError):
             raise UnsupportedError(f"The {backend} back end cannot run this: {cause}") from error
-        if isinstance(error, RuntimeError):
+        if isinstance(error, RuntimeError | CalledProcessError):
             said = printed.getvalue()[-_QUOTED_CHARACTERS:]
             raise BrianModelsError(f"The {backend} back end failed: {error}\n{said}") from error
         raise

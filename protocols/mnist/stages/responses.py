@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from brianmodels.base.progress import Progress
-from protocols.mnist.engines.brian.engines import BrianResponder
+from protocols.mnist.engines.brian.engines import BrianLearner, BrianResponder
 from protocols.mnist.engines.fused.convolution import ConvolutionalLayer
 from protocols.mnist.engines.fused.engines import FusedResponder
-from protocols.mnist.engines.interface import ImageBatch, Responder, Responses, usable_threads
+from protocols.mnist.engines.interface import (
+    ImageBatch,
+    Learner,
+    Responder,
+    Responses,
+    usable_threads,
+)
 from protocols.mnist.network.recipes.convolutional import ConvolutionalRecipe
 from protocols.mnist.network.settings import Settings
 from protocols.mnist.network.variation import with_neuron_values
@@ -18,9 +24,16 @@ from protocols.mnist.stages.stimuli import Stimuli, batch_of
 
 
 def make_responder(
-    settings: Settings, state: NetworkState, backend: str, threads: int
+    settings: Settings,
+    state: NetworkState,
+    backend: str,
+    threads: int,
+    learner: Learner | None = None,
 ) -> Responder:
-    """The trained network on a back end, ready to be shown images."""
+    """The trained network on a back end, ready to be shown images.
+
+    With the `learner` of the same run, a back end that compiles does not do so again.
+    """
     require_fused(settings, backend)
     recipe, weights, threads = settings.recipe, state.weights, usable_threads(threads)
     adaptation = {name: state.memory[name] for name in recipe.adaptation.learned}
@@ -29,7 +42,8 @@ def make_responder(
         return ConvolutionalLayer(recipe, shape, weights, adaptation, threads, settings.precision)
     recipe, seed = with_neuron_values(recipe.in_tests, state.drawn), settings.variation_seed
     if backend != "fused":
-        return BrianResponder(recipe, weights, adaptation, backend, seed)
+        shared = learner if isinstance(learner, BrianLearner) else None
+        return BrianResponder(recipe, weights, adaptation, backend, seed, shared)
     options = {"seed": seed, "recorded": settings.has_spikes}
     return FusedResponder(recipe, weights, adaptation, threads, settings.precision, **options)
 

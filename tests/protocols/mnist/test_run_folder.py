@@ -95,7 +95,7 @@ def test_a_stopped_run_resumes_to_the_same_weights(cli, tmp_path, by_ctrl_c):
 @pytest.mark.slow
 def test_brian2_resumes_too(tmp_path, bars, monkeypatch):
     monkeypatch.setitem(
-        sys.modules["protocols.mnist.engines.brian.engines"].BATCH_SIZES, "numpy", 2
+        sys.modules["protocols.mnist.engines.brian.runners"].BATCH_SIZES, "numpy", 2
     )
     images = Images(bars["x_train"][:4], bars["y_train"][:4])
     recipe = get_recipe(neurons=5).with_parameters(presentation=80 * ms, rest=5 * ms, min_spikes=0)

@@ -59,6 +59,13 @@ def brian_network(
     >>> len(network["input_synapses"])
     48
     """
+    return named_network("", recipe, inputs, weights, learning, seed)
+
+
+def named_network(
+    prefix: str, recipe: Recipe, inputs: Group, weights: np.ndarray, learning: bool, seed: int
+) -> Network:
+    """As `brian_network`, with a prefix to every name, so that two can share a device."""
     require_one_layer(recipe, "A Brian2 network")
     if learning and recipe.weight_bits:
         raise UnsupportedError("Only the fused back end can learn with weight_bits.")
@@ -78,11 +85,11 @@ def brian_network(
     if on_trial:
         equations = f"{cell.equations}\n{winners.NEURON_VARIABLES}"
         cell = replace(cell, equations=equations, reset=f"{cell.reset}\nspikes_of_neuron += 1")
-    excitatory = cell.neuron_group(neurons, clock=clock, name="excitatory")
-    inhibitory = recipe.inhibitory.neuron_group(neurons, clock=clock, name="inhibitory")
+    excitatory = cell.neuron_group(neurons, clock=clock, name=f"{prefix}excitatory")
+    inhibitory = recipe.inhibitory.neuron_group(neurons, clock=clock, name=f"{prefix}inhibitory")
 
     def synapses(source: Group, target: Group, name: str, **strings: Any) -> Synapses:
-        return Synapses(source, target, clock=clock, name=name, **strings)
+        return Synapses(source, target, clock=clock, name=prefix + name, **strings)
 
     excite = synapses(excitatory, inhibitory, "excitation", on_pre=f"g_e_post += {recipe.w_excite}")
     excite.connect(i=np.arange(neurons), j=np.arange(neurons), namespace={})
@@ -115,11 +122,13 @@ def brian_network(
         setattr(feed, f"{name}_", values.ravel())
     if delays is not None:
         feed.delay = delays.ravel() * recipe.dt
-    period = Clock(recipe.period_steps * recipe.dt, name="normalising_clock") if learning else None
-    if learning and recipe.weight_norm:
+    if not learning:
+        return Network(*parts, feed)
+    period = Clock(recipe.period_steps * recipe.dt, name=f"{prefix}normalising_clock")
+    if recipe.weight_norm:
         _normalise_each_period(feed, recipe, period)
     if on_trial:
-        parts.append(winners.keep_winners(feed, recipe, period))
+        parts.append(winners.keep_winners(feed, recipe, period, prefix))
     return Network(*parts, feed)
 
 

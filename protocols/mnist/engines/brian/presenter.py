@@ -1,6 +1,6 @@
 """The showing of images, retries included, written in Brian2.
 
-With no Python between images, cpp_standalone needs one build for many of them.
+With no Python between images, a compiled program shows many of them in one run.
 """
 
 import numpy as np
@@ -28,13 +28,16 @@ def _showing(shift: str = "") -> str:
 class Presenter:
     """Poisson inputs that move on to the next image once the layer has answered this one."""
 
-    def __init__(self, recipe: Recipe, pixels: np.ndarray, retry: int, steps: int) -> None:
+    def __init__(self, recipe: Recipe, pixels: np.ndarray, steps: int, prefix: str) -> None:
         self.clock = get_device().defaultclock  # GeNN steps by no other
         self.clock.dt = recipe.dt
-        self.period = Clock(steps * recipe.dt, name="showing_clock")
-        rates = pixels * recipe.input_gains(pixels)[:, None] * Hz
+        self.period = Clock(steps * recipe.dt, name=f"{prefix}showing_clock")
+        self._recipe, self._prefix = recipe, prefix
+        self.rates = TimedArray(
+            self.rates_of(pixels) * Hz, dt=1 * second, name=f"{prefix}image_rates"
+        )
         self.values = recipe.constants | {
-            "rates": TimedArray(rates, dt=1 * second, name="image_rates"),
+            "rates": self.rates,
             "period_steps": steps,
             "presentation_steps": recipe.presentation_steps,
         }
@@ -47,9 +50,9 @@ class Presenter:
             reset="",
             clock=self.clock,
             namespace=self.values,
-            name="inputs",
+            name=f"{prefix}inputs",
         )
-        self.inputs.retry = retry
+        self.retry = self.inputs.variables["retry"]
         self.inputs.run_regularly(
             """
             too_few = spikes_in_showing < min_spikes
@@ -64,12 +67,25 @@ class Presenter:
             order=-1,
         )
         self.log = StateMonitor(
-            self.inputs, "image", record=0, clock=self.period, when="start", name="shown"
+            self.inputs, "image", record=0, clock=self.period, when="start", name=f"{prefix}shown"
         )
 
-    def listen_to(self, network: Network) -> None:
-        """Join the network, so that the inputs count its excitatory spikes."""
-        layer = network["excitatory"]
+    def rates_of(self, pixels: np.ndarray) -> np.ndarray:
+        """The inputs' rates in each image's first showing, in hertz."""
+        return pixels * self._recipe.input_gains(pixels)[:, None]
+
+    def shown(self) -> np.ndarray:
+        """The image of each showing of the run."""
+        return np.ravel(self.log.variables["image"].get_value()).astype(int)
+
+    def next_retry(self) -> int:
+        """How often the run's last image has been shown, or 0 if it is not to be shown again."""
+        showings = int(self.inputs.retry[0]) + 1
+        has_answered = self.inputs.spikes_in_showing[0] >= self._recipe.min_spikes
+        return 0 if has_answered or showings == self._recipe.max_showings else showings
+
+    def listen_to(self, network: Network, layer: NeuronGroup) -> None:
+        """Join the network, so that the inputs count the spikes of its excitatory layer."""
         counts = _showing()
         if on_genn():  # a spike arrives a step late, and must not count for the next showing
             counts = f"{_showing(' - 1')} and timestep(t, dt) % period_steps > 0"
@@ -79,7 +95,7 @@ class Presenter:
             on_pre=f"spikes_in_showing_post += int({counts})",
             clock=self.clock,
             namespace=self.values,
-            name="answering",
+            name=f"{self._prefix}answering",
         )
         sources, targets = np.indices((len(layer), len(self.inputs))).reshape(2, -1)
         answers.connect(i=sources, j=targets, namespace={})

@@ -28,7 +28,7 @@ def strings_on_trial(recipe: Recipe) -> dict[str, str]:
     }
 
 
-def keep_winners(feed: Synapses, recipe: Recipe, period: Clock) -> Synapses:
+def keep_winners(feed: Synapses, recipe: Recipe, period: Clock, prefix: str) -> Synapses:
     """Starts and ends the trials. Returns the synapses through which neurons compare counts."""
     layer, clock = feed.target, feed.clock
     traces = [f"{name} = 0" for name in recipe.rule.variables]
@@ -40,14 +40,14 @@ def keep_winners(feed: Synapses, recipe: Recipe, period: Clock) -> Synapses:
 
     # A Brian2 clock has no offset, so this one also ticks at other times than the showing's end.
     shown, steps = recipe.presentation_steps, recipe.period_steps
-    ending = Clock(math.gcd(shown, steps) * recipe.dt, name="ending_clock")
+    ending = Clock(math.gcd(shown, steps) * recipe.dt, name=f"{prefix}ending_clock")
     rivals = Synapses(
         layer,
         layer,
         """spikes_of_layer_post = spikes_of_neuron_pre : 1 (summed)
         stronger_rivals_post = int(spikes_of_neuron_pre > spikes_of_neuron_post) : 1 (summed)""",
         clock=clock,
-        name="rivals",
+        name=f"{prefix}rivals",
     )
     rivals.connect(namespace={})
     for summing in rivals.summed_updaters.values():
