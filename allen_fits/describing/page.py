@@ -249,10 +249,13 @@ class _Page:
             steps = np.array([response.step.amplitude for response in responses])
             return steps / self.amps, np.array([getattr(r, level) for r in responses]) / self.volts
 
-        peaks, steady = (points(membrane.responses, level) for level in ("peak", "steady"))
-        axes.plot(*peaks, "v", color=PURPLE, ms=3.5, label="peak")
-        if len(membrane.used) < len(membrane.responses):
-            axes.plot(*steady, "o", color="black", mfc="white", ms=4, label="steady")
+        failed = membrane.failed
+        kept = [each for each in membrane.responses if not any(each is other for other in failed)]
+        axes.plot(*points(kept, "peak"), "v", color=PURPLE, ms=3.5, label="peak")
+        if len(membrane.used) < len(kept):
+            axes.plot(*points(kept, "steady"), "o", c="black", mfc="white", ms=4, label="steady")
+        if failed:
+            axes.plot(*points(failed, "steady"), "x", color=GREY, ms=4, label="left out")
         steps, voltages = points(membrane.used, "steady")
         axes.plot(steps, voltages, "o", color="black", ms=4, label="steady, fitted")
         if isinstance(resistance := membrane.input_resistance, float):

@@ -15,14 +15,13 @@ from brianmodels.base.quantities import format_quantity
 # A cell's largest value is above these. A thousandth of it, as a wrong unit gives, is below.
 _SMALLEST = {"voltage": 3e-4 * volt, "current": 1e-14 * amp}
 _FARTHEST_REST = 0.2  # volts from zero
-_COARSEST = 0.002  # seconds between samples, which is longer than most spikes
 _MOST_NAMED = 6
 _CRITERION = "`spike_level=`, `spike_height=` or `spike_slope=`"
 _ADVICE = {
     spikes.SMALL: f"Check them in a plot, or set {_CRITERION}.",
     spikes.LEFT_OUT: f"To count them, set {_CRITERION}.",
     spikes.ARTEFACTS: "To count them, set `spike_level=`.",
-    spikes.COARSE: "Check them in a plot.",
+    spikes.COARSE: "Check them in a plot. If the times have another unit, give `time_unit=`.",
     spikes.MISSED: "Check them in a plot.",
     spikes.NOT_SPIKES: "`spike_height=` leaves them out.",
 }
@@ -30,7 +29,7 @@ _STEP_ADVICE = f"To choose the time that is described, give it as in {WINDOW_EXA
 
 
 def check_scale(sweeps: Sequence[RecordedSweep], source: str) -> None:
-    """Refuse values so small that their unit must be wrong, and warn of an odd rest or sampling."""
+    """Refuse values so small that their unit must be wrong, and warn of an odd rest."""
     free = [sweep for sweep in sweeps if not sweep.voltage_clamp]
     for kind, least in _SMALLEST.items():
         arrays = [np.asarray(getattr(s, kind)) for s in free if getattr(s, kind) is not None]
@@ -41,13 +40,6 @@ def check_scale(sweeps: Sequence[RecordedSweep], source: str) -> None:
                 f"The {kind} in {source} never exceeds {format_quantity(reached)}"
                 f", so its unit must be wrong. Give the right one with `{kind}_unit=`."
             )
-    coarse = [s.dt for s in free if float(s.dt) > _COARSEST and s.known_spikes is None]
-    if coarse:
-        warnings.warn(
-            f"The samples of {source} are {format_quantity(coarse[0])} apart, so spikes fall "
-            "between them. If its times have another unit, give it with `time_unit=`.",
-            stacklevel=3,
-        )
     starts = [start for sweep in free if np.isfinite(start := float(sweep.voltage[0]))]
     if starts and abs(rest := np.median(starts)) > _FARTHEST_REST:
         warnings.warn(

@@ -13,7 +13,6 @@ from brianmodels.analysis.membrane import (
     NO_STEPS,
     PACEMAKER,
     baseline_of,
-    has_failed,
     membrane_of,
 )
 from brianmodels.analysis.spike_shapes import SHAPE_UNITS, change_along, is_too_coarse
@@ -256,8 +255,7 @@ class Cell:
         return [*self._notes_on_sweeps(), *self._notes_on_membrane(), *self._notes_on_spikes()]
 
     def _notes_on_sweeps(self) -> list[str]:
-        responses = self.membrane.responses
-        failed = [response.trace for response in responses if has_failed(response, responses)]
+        failed = [response.trace for response in self.membrane.failed]
         strays = [s.trace for s in self.sound if s.amplitude > 0 and s not in self.series]
         left_out = {
             "Left out": [sweep.trace for sweep in self.sweeps if sweep.trace.problem],
@@ -289,11 +287,11 @@ class Cell:
                 self._in_words(r, self.units["input_resistance"]) for r in np.sort(each)[[0, -1]]
             )
             notes.append(f"Single steps give resistances from {low} to {high}.")
-            if isinstance(resistance, float) and not each.min() <= resistance <= each.max():
-                notes.append(
-                    "Those count from an unsteady baseline, so the input resistance is the slope "
-                    "of the steady voltage instead."
-                )
+        if self.membrane.is_pacemakers_slope:
+            notes.append(
+                "It has no steady baseline, so the input resistance is the slope of the steady "
+                "voltage against the current."
+            )
         if self.is_model or isinstance(rest, Absent) or isinstance(holding, Absent):
             return notes
         if isinstance(resistance, float) and not _LEAST_OHMS < resistance < _MOST_OHMS:

@@ -79,6 +79,12 @@ class Membrane(NamedTuple):
     sag_voltage: Measure
     responses: list[PassiveResponse]
     used: list[PassiveResponse]  # for the input resistance
+    is_pacemakers_slope: bool = False  # whether that comes from the steady voltages alone
+
+    @property
+    def failed(self) -> list[PassiveResponse]:
+        """The responses that are left out, since their steps cannot have reached the cell."""
+        return [each for each in self.responses if _has_failed(each, self.responses)]
 
 
 def steady_part(trace: Trace, start: int, stop: int) -> np.ndarray:
@@ -165,22 +171,22 @@ def membrane_of(traces: Sequence[Trace], in_volts: bool = True) -> Membrane:
     """The passive features of one cell or model. Each is a number, or else `Absent`."""
     traces = [trace for trace in traces if trace.current is not None and not trace.problem]
     every = [response for trace in traces for response in passive_responses(trace)]
-    arrived = [response for response in every if not has_failed(response, every)]
+    arrived = [response for response in every if not _has_failed(response, every)]
     # Depolarising steps open the channels of the spike, so they are a last resort.
     chosen = [response for response in arrived if response.step.amplitude < 0] or arrived
     rest, holding = _rest(traces)
     if lack := _why_unusable(traces, chosen):
         return Membrane(rest, holding, lack, lack, lack, lack, every, [])
-    resistance, used = _input_resistance(traces, chosen, in_volts)
+    resistance, used, is_slope = _input_resistance(traces, chosen, in_volts)
     tau: Measure = Absent("no step shows an exponential approach that is clear of the noise")
     for responses in (used, chosen):
         if found := [r.time_constant for r in responses if np.isfinite(r.time_constant)]:
             tau = float(np.median(found))
             break
-    return Membrane(rest, holding, resistance, tau, *_sag(chosen, in_volts), every, used)
+    return Membrane(rest, holding, resistance, tau, *_sag(chosen, in_volts), every, used, is_slope)
 
 
-def has_failed(response: PassiveResponse, others: list[PassiveResponse]) -> bool:
+def _has_failed(response: PassiveResponse, others: list[PassiveResponse]) -> bool:
     """Whether a weaker step clearly did far more, so that this one cannot have reached the cell."""
     return any(
         0 < other.step.amplitude / response.step.amplitude < 1
@@ -237,13 +243,15 @@ def _weak(responses: list[PassiveResponse], in_volts: bool) -> list[PassiveRespo
 
 def _input_resistance(
     traces: list[Trace], responses: list[PassiveResponse], in_volts: bool
-) -> tuple[Measure, list[PassiveResponse]]:
+) -> tuple[Measure, list[PassiveResponse], bool]:
+    """With the responses that gave it, and whether it is the slope of a pacemaker's voltage."""
     used = [response for response in responses if response.settles]
     if not any(response.responds for response in used):
-        return _UNSETTLED, []
+        return _UNSETTLED, [], False
     steps = _amplitudes(used)
     has_span = np.ptp(steps) >= _LEAST_SPAN * np.abs(steps).max()
-    if has_span and is_pacemaker(traces):
+    is_slope = bool(has_span and is_pacemaker(traces))
+    if is_slope:
         # The baseline of such a cell is always on its way to a spike, so it is left out.
         currents = steps + [response.trace.holding for response in used]
         slope = np.polyfit(currents, [response.steady for response in used], 1)[0]
@@ -252,8 +260,8 @@ def _input_resistance(
         steps = _amplitudes(used)
         slope = steps @ [response.deflection for response in used] / (steps @ steps)
     else:
-        return PACEMAKER, []
-    return (float(slope), used) if slope > 0 else (_NO_RESPONSE, [])
+        return PACEMAKER, [], False
+    return (float(slope), used, is_slope) if slope > 0 else (_NO_RESPONSE, [], False)
 
 
 def _sag(responses: list[PassiveResponse], in_volts: bool) -> tuple[Measure, Measure]:

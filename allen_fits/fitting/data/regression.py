@@ -25,7 +25,7 @@ _GUESSED_TAU, _GUESSED_GAP, _GUESSED_DROP, _GUESSED_CURRENT = 0.015, 0.005, 0.01
 _GUESSED_THRESHOLD = (0.001, 0.05, 0.0, 50.0)
 
 
-class Membrane(NamedTuple):
+class MembraneEstimate(NamedTuple):
     """A leaky membrane with after-spike currents. `is_guess` says that regression failed."""
 
     capacitance: float
@@ -34,11 +34,11 @@ class Membrane(NamedTuple):
     currents: tuple[tuple[float, float], ...]  # each one's jump and time constant
     is_guess: bool = False
 
-    def with_leak(self, resistance: float, rest: float, tau: float | None) -> "Membrane":
+    def with_leak(self, resistance: float, rest: float, tau: float | None) -> "MembraneEstimate":
         """With a measured leak, and currents that move the voltage as far as they did."""
         tau = tau or self.resistance * self.capacitance
         currents = tuple((jump * self.resistance / resistance, t) for jump, t in self.currents)
-        return Membrane(tau / resistance, resistance, rest, currents)
+        return MembraneEstimate(tau / resistance, resistance, rest, currents)
 
 
 class _Trace(NamedTuple):
@@ -125,7 +125,7 @@ class Regression:
         kicks = np.bincount(ends[ends < len(trace.voltage)], minlength=len(trace.voltage))
         return _decayed(kicks, tau, self._dt)
 
-    def membrane(self, currents: int) -> Membrane:
+    def membrane(self, currents: int) -> MembraneEstimate:
         """With the best `currents` of Allen's five time constants."""
         stride = max(round(_STRIDE * _DT / self._dt), 1)
         rows = []
@@ -156,9 +156,9 @@ class Regression:
         after = sorted(
             ((jump / charging, CURRENT_TAUS[k]) for jump, k in pairs), key=lambda c: -c[1]
         )
-        return Membrane(1 / charging, -charging / leak, -offset / leak, tuple(after))
+        return MembraneEstimate(1 / charging, -charging / leak, -offset / leak, tuple(after))
 
-    def _guessed_membrane(self, table: np.ndarray, chosen: Sequence[int]) -> Membrane:
+    def _guessed_membrane(self, table: np.ndarray, chosen: Sequence[int]) -> MembraneEstimate:
         """One with a time constant of 15 ms that the strongest current takes past the threshold."""
         rest = min(
             self.threshold - _GUESSED_GAP, *(float(trace.voltage[0]) for trace in self._traces)
@@ -166,7 +166,9 @@ class Regression:
         strongest = max(float(np.abs(trace.current).max()) for trace in self._traces)
         resistance = 2 * (self.threshold - rest) / (strongest or _GUESSED_CURRENT)
         currents = tuple((0.0, CURRENT_TAUS[k]) for k in reversed(chosen))
-        return Membrane(_GUESSED_TAU / resistance, resistance, rest, currents, is_guess=True)
+        return MembraneEstimate(
+            _GUESSED_TAU / resistance, resistance, rest, currents, is_guess=True
+        )
 
     def moving_threshold(self, rest: float, by_voltage: bool) -> tuple[float, float, float, float]:
         """The threshold's jump and decay time, and the rates a and b of its voltage-driven part."""

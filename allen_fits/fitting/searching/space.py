@@ -8,7 +8,7 @@ import numpy as np
 from brian2 import Hz, Quantity, amp, farad, get_dimensions, ohm, second, siemens, volt
 
 from allen_fits.fitting.data.passive import Passive
-from allen_fits.fitting.data.regression import Membrane, Regression
+from allen_fits.fitting.data.regression import MembraneEstimate, Regression
 from allen_fits.glif.config import is_glif
 from brianmodels.base.errors import BrianModelsError, unknown
 from brianmodels.catalogue import model_names
@@ -83,7 +83,7 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
 def estimates(
     model: Model, regression: Regression, dt: float, passive: Passive | None = None
-) -> tuple[dict[str, float], Membrane]:
+) -> tuple[dict[str, float], MembraneEstimate]:
     """What regression says of the model's parameters, going by their names and units.
 
     Steps show the membrane better than regression can on them, so `passive` comes first.
@@ -176,7 +176,7 @@ def is_catalogued(model: Model) -> bool:
     return bool(model.meanings) and model.name in model_names()
 
 
-def axes(model: Model, names: Sequence[str], membrane: Membrane, dt: float) -> list[Axis]:
+def axes(model: Model, names: Sequence[str], membrane: MembraneEstimate, dt: float) -> list[Axis]:
     """An axis for each named parameter, starting at the model's value. `dt` is in seconds."""
     typical = {volt.dim: _VOLTAGE_STEP, amp.dim: _VOLTAGE_STEP / membrane.resistance}
     typical |= {Hz.dim: _RATE_STEP, siemens.dim: _PLAIN_STEP / membrane.resistance}

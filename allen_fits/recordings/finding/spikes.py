@@ -35,7 +35,8 @@ _GLITCH_WIDTH, _NEAR_REST = 0.00011, 0.005
 # An electrode rings this long after an edge of the current.
 _RINGING, _EDGE_SLACK = 0.0005, 0.0002
 _LIKENESS = 1.5  # the factor within which the heights and widths of spikes are alike
-_COARSE_DT = 0.0005
+# Samples this far apart may miss some spikes of a train, and this far apart all of them.
+_COARSE_DT, _BLIND_DT = 0.0005, 0.002
 _LEAST_PROMINENCE = 0.005  # of a peak, where the user gives only a slope
 
 SMALL = "some spikes are small or slow, so that their count depends on the criterion"
@@ -109,9 +110,18 @@ def find_spikes(
     if missing.any():
         samples = np.arange(len(voltage))
         voltage = np.interp(samples, samples[~missing], voltage[~missing])
-    by_shape = _by_shape(voltage, dt, steps)
-    if criterion == Criterion():
-        return by_shape
+    found = _by_shape(voltage, dt, steps)
+    if criterion != Criterion():
+        found = _instead_of(found, voltage, dt, criterion)
+    if dt > (_COARSE_DT if len(found.samples) and criterion == Criterion() else _BLIND_DT):
+        return found._replace(doubts=(*found.doubts, COARSE))
+    return found
+
+
+def _instead_of(
+    by_shape: FoundSpikes, voltage: np.ndarray, dt: float, criterion: Criterion
+) -> FoundSpikes:
+    """The spikes by the user's criterion, with doubts where their shapes say otherwise."""
     found = _by_criterion(voltage, dt, criterion)
     doubts = []
     if criterion.level is not None and len(found) > len(by_shape.samples):
@@ -224,7 +234,6 @@ def _by_shape(voltage: np.ndarray, dt: float, steps: Sequence[Plateau]) -> Found
         SMALL: sum(counted) > sum(clear),
         LEFT_OUT: not all(counted),
         ARTEFACTS: unlike_spikes > 0,
-        COARSE: dt > _COARSE_DT and any(counted),
     }
     samples = [peak.steepest for peak, counts in zip(real, counted, strict=True) if counts]
     return FoundSpikes(np.array(samples, int), tuple(doubt for doubt in holds if holds[doubt]))

@@ -115,7 +115,10 @@ def describe(
         train = (pulses[0].start, pulses[-1].stop)
         if not any(step.start <= train[0] < step.stop for step in steps):
             return Stimulus(clean, dt, train, None, tuple(sorted(steps + pulses)))
-    return _as_steps(clean, dt, sorted(steps + pulses), plateaus, window)
+    stimulus = _as_steps(clean, dt, sorted(steps + pulses), plateaus, window)
+    # A step of zero is never measured as exactly that.
+    is_zero = abs(stimulus.amplitude or 0) < _NOISE_FLOOR
+    return stimulus._replace(amplitude=0.0) if is_zero else stimulus
 
 
 def _samples(seconds: float, dt: float) -> int:

@@ -116,6 +116,11 @@ def sweeps_of(frames: Sequence[Frame], hints: Hints, where: Path) -> Iterator[Re
         raise BrianModelsError("Its sweeps do not all have the same channels.")
     check_samples(sum(len(frame[0].channel.values) for frame in frames), where)
     choice = choose([trace.channel for trace in frames[0]], hints)
+    if choice.voltage is None and len(frames[0]) == 1:
+        raise BrianModelsError(
+            "It holds a current and no voltage. If it is a stimulus, give it together with the "
+            "file of the voltage. If it was recorded in voltage clamp, it cannot be used."
+        )
     for number in hints.wanted(range(len(frames))):
         found, grids = {}, {}
         for kind, place in (("voltage", choice.voltage), ("current", choice.current)):

@@ -218,7 +218,7 @@ def test_an_impossible_resistance_is_noted(whole):
 @pytest.mark.parametrize(
     ("mistake", "words"),
     [
-        ({"sample_dt": 100 * ms}, "spikes fall between them"),
+        ({"sample_dt": 100 * ms}, "so far apart that spikes may be missed.*time_unit"),
         ({"step_window": (0.1 * ms, 0.5 * ms)}, "lie outside"),
         ({"step_amplitudes": 200 * pA}, "same step, as repeats"),
     ],
@@ -233,3 +233,14 @@ def test_a_likely_slip_in_what_is_stated_is_warned_of(tmp_path, mistake, words):
     }
     with pytest.warns(UserWarning, match=words):
         load_recording(tmp_path / "v.npz", **stated | mistake)
+
+
+def test_a_step_that_is_left_out_is_not_drawn_as_a_valid_point():
+    result = recording_features(
+        recording_of(sweep_of(-150, plateau=-0.5), *map(sweep_of, [-100, -50]))
+    )
+    assert "far more: sweep 0" in " ".join(result.notes)
+    [panel] = [a for a in result.plot().get_axes() if "resistance and sag" in a.get_title("left")]
+    drawn = {line.get_label(): np.round(line.get_xdata()).tolist() for line in panel.lines}
+    assert drawn["left out"] == [-150]
+    assert drawn["peak"] == drawn["steady, fitted"] == [-100, -50]

@@ -87,6 +87,8 @@ def test_a_pacemaker_has_a_resistance_but_no_rest():
     found = membrane_of(traces)
     assert found.input_resistance == pytest.approx(150e6)
     assert found.rest == found.sag_ratio == Absent("it fires with no stimulus")
+    assert found.is_pacemakers_slope
+    assert not membrane_of([trace_of(passive(), i) for i in (-1e-10, -2e-10)]).is_pacemakers_slope
 
 
 @pytest.mark.parametrize(

@@ -246,3 +246,18 @@ def test_a_brief_measured_voltage_step_is_voltage_clamp():
     transient = bumps([40, 50], [800, -800], 0.3)
     assert sweep_of(-80 + 20 * box(40, 50) + jitter(0.1), transient + jitter(5)).voltage_clamp
     assert not sweep_of(-80 + charged(40, 50, 20) + jitter(0.1), 100 * box(40, 50)).voltage_clamp
+
+
+@pytest.mark.parametrize(("step", "expected"), [(0, 0), (3, pytest.approx(3, abs=0.2))])
+def test_a_measured_step_of_zero_is_exactly_zero(step, expected):
+    current = (-300 + step * box(200, 700) + jitter(2)).astype(np.float32)
+    sweep = sweep_of(-70 + jitter(0.1, 1), current, step_window=(200 * ms, 700 * ms))
+    assert step_of(sweep)[2] == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"spike_level": 0 * mV}])
+def test_samples_that_could_hide_every_spike_are_doubted_once(options):
+    def doubts(dt):
+        return RecordedSweep(np.full(100, -70.0) * mV, None, dt, **options).doubts
+
+    assert (doubts(1 * ms), doubts(5 * ms)) == ((), (spikes.COARSE,))

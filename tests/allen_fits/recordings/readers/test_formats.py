@@ -526,6 +526,9 @@ def test_igor_files_of_current_join_their_voltages(neo, tmp_path):
     with refused("time_unit"):
         load_recording(tmp_path / "a.ibw")
     assert counts(load_recording(tmp_path / "a.ibw", time_unit="ms")) == [3]
+    (tmp_path / "a.ibw").write_bytes(igor_wave("w", CURRENTS[2], "pA"))
+    with refused("a current and no voltage. If it is a stimulus, give it together with"):
+        load_recording(tmp_path / "a.ibw")
 
 
 def test_an_igor_experiment(neo, tmp_path):
