@@ -1,8 +1,7 @@
 """A trained and labelled network, in memory and in its folder."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from brianmodels.storage.records import to_json
 from brianmodels.storage.resuming import finish_run, finished_settings, stored_metrics
 from brianmodels.storage.run_folder import RunFolder
 from protocols.mnist import plots
-from protocols.mnist.data.datasets import Dataset, Source, load_dataset, load_test_samples
+from protocols.mnist.data.datasets import Dataset, Source
 from protocols.mnist.data.labels import class_numbers, no_answer
 from protocols.mnist.data.samples import Labelled, Samples
 from protocols.mnist.engines.brian.network import brian_network
@@ -35,12 +34,14 @@ from protocols.mnist.showing import Showing
 from protocols.mnist.stages import cautions
 from protocols.mnist.stages.files import (
     CONFUSION,
-    NETWORK,
     RECEPTIVE_FIELDS,
     check_arrays,
+    read_network,
     read_settings,
     run_folder,
+    write_network,
 )
+from protocols.mnist.stages.later_data import own_data, samples_to_test
 from protocols.mnist.stages.responses import make_responder, responses_to, seeded_batch
 from protocols.mnist.stages.scoring import answers_to, scores_of
 from protocols.mnist.stages.state import NetworkState
@@ -54,8 +55,6 @@ from protocols.mnist.stages.stimuli import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MOST_TEST_IMAGES = 2**31
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +149,7 @@ class Run(Displayed):
         return self._named(answers.votes)
 
     def spike_counts(
-        self, images: ArrayLike | Samples, *, threads: int = 1
+        self, images: ArrayLike | Samples, *, backend: str | None = None, threads: int = 1
     ) -> np.ndarray | sparse.csr_matrix:
         """Count each excitatory neuron's spikes for each image, with learning switched off.
 
@@ -158,6 +157,8 @@ class Run(Displayed):
         ----------
         images : array_like
             One image or many, as `classify` takes them.
+        backend : str, optional
+            Where the network runs, such as "fused" or "numpy". By default, where it was trained.
         threads : int, default 1
             The cores to use. The result does not depend on it.
 
@@ -173,7 +174,7 @@ class Run(Displayed):
             If the images do not suit the network.
         """
         stimuli = self._cautioned(unlabelled_stimuli(images, self.settings))
-        responder = self._responder(None, threads)
+        responder = self._responder(backend, threads)
         batches = responses_to(responder, stimuli, self.settings.seed, "Counting", silent)
         counts = [responses.counts for _, responses in batches]
         return sparse.vstack(counts, "csr") if sparse.issparse(counts[0]) else np.vstack(counts)
@@ -199,7 +200,7 @@ class Run(Displayed):
         """
         recipe = require_one_layer(self.settings.recipe, "Showing an image")
         if isinstance(image, int | np.integer):
-            own = self._own_data(silent).test
+            own = own_data(self.settings, silent).test
             number = whole_number("The number of the test image", image, 0, len(own) - 1)
             image = own[number : number + 1]
         stimuli = self._cautioned(unlabelled_stimuli(image, self.settings))
@@ -283,19 +284,7 @@ class Run(Displayed):
             If the images do not suit the network, or the run's own data is gone or has changed.
         """
         settings = self.settings
-        if data is None:
-            samples, images = self._own_data(progress).test, images or settings.test_images
-        elif isinstance(data, Dataset | Labelled):
-            samples = data.test if isinstance(data, Dataset) else data
-        else:
-            reading = replace(settings.reading, features=settings.code is not None)
-            if len(settings.image_shape) > 1 and not settings.code:
-                colour = settings.image_shape[2:] == (3,)
-                reading = replace(reading, size=settings.image_shape[:2], colour=colour)
-            samples = load_test_samples(data, reading, settings.data, progress)
-        if images is not None:
-            count = whole_number("The number of test images", images, 1, _MOST_TEST_IMAGES)
-            samples = samples[:count]
+        samples = samples_to_test(settings, data, images, progress)
         stimuli = self._cautioned(as_stimuli(samples, settings))
         class_numbers(stimuli.labels, self.classes)
         responder = self._responder(backend, threads)
@@ -399,26 +388,6 @@ class Run(Displayed):
         learned = {name: np.asarray(values) for name, values in self.adaptation.items()}
         return NetworkState(self.weights, {**self.memory, **learned}, self.drawn)
 
-    def _own_data(self, progress: Progress) -> Dataset:
-        settings = self.settings
-        if settings.data is None:
-            raise BrianModelsError("This run was trained on arrays, so the test needs its data.")
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RuntimeWarning)  # training has given them
-                dataset = load_dataset(settings.data, progress, **vars(settings.reading))
-        except BrianModelsError as error:
-            raise BrianModelsError(
-                f"Cannot read the run's own data; pass `data=`. {error}"
-            ) from error
-        dataset = dataset.validation() if settings.validation else dataset
-        if dataset.fingerprint() != settings.data_fingerprint:
-            raise BrianModelsError(
-                f"{settings.data} has changed since this run was trained. To test on it all "
-                "the same, name it with `data=`."
-            )
-        return dataset
-
     def _cautioned(self, stimuli: Stimuli) -> Stimuli:
         cautions.warn_of_light_background(stimuli, self.settings, self._state)
         warn_of_unused_spikes(stimuli, self.settings)
@@ -448,10 +417,8 @@ def run_of(
 
 def write_results(run: Run, folder: RunFolder) -> None:
     """Write a run's network, pictures and metrics into its folder."""
-    arrays = NetworkState(run.weights, run.memory, run.drawn).arrays()
-    arrays |= {f"adaptation.{name}": np.asarray(values) for name, values in run.adaptation.items()}
-    arrays |= {name: getattr(run, name) for name in ("labels", "classes", "class_responses")}
-    folder.write_arrays(NETWORK, arrays)
+    state = NetworkState(run.weights, run.memory, run.drawn)
+    write_network(folder, state, run.adaptation, run.labels, run.classes, run.class_responses)
     with drawn_to(folder.path / RECEPTIVE_FIELDS) as figure:
         run.plot_receptive_fields(figure.add_subplot())
     with drawn_to(folder.path / CONFUSION) as figure:
@@ -487,11 +454,4 @@ def load_run(path: PathName) -> Run:
     """
     folder = run_folder(path)
     settings = finished_settings(folder, read_settings, lambda _: "mnist train")
-    with folder.reading(NETWORK):
-        arrays = folder.read_arrays(NETWORK)
-        learned = {n: arrays[f"adaptation.{n}"] for n in settings.recipe.adaptation.learned}
-        state = NetworkState.of_arrays(arrays)
-        state = state._replace(memory={**state.memory, **learned})
-        classes, fitted = arrays["classes"], arrays["class_responses"]
-        check_arrays(settings, state, classes, fitted)
-    return run_of(settings, state, classes, fitted, stored_metrics(folder))
+    return run_of(settings, *read_network(folder, settings), stored_metrics(folder))

@@ -1,6 +1,8 @@
 """A run's folder, and the checks of what it holds."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -57,3 +59,31 @@ def check_arrays(
         columns, rows = (np.allclose(each, recipe.weight_norm, _NORM_ROUNDING) for each in norms)
         if rows and not columns:
             raise ValueError("the weights are transposed, and should be shaped (inputs, neurons)")
+
+
+def write_network(
+    folder: RunFolder,
+    state: NetworkState,
+    adaptation: Mapping[str, Any],
+    labels: np.ndarray,
+    classes: np.ndarray,
+    fitted: np.ndarray,
+) -> None:
+    """Write the trained network with its read-out. The file keeps `adaptation` apart."""
+    learned = {f"adaptation.{name}": np.asarray(values) for name, values in adaptation.items()}
+    readout = {"labels": labels, "classes": classes, "class_responses": fitted}
+    folder.write_arrays(NETWORK, state.arrays() | learned | readout)
+
+
+def read_network(
+    folder: RunFolder, settings: Settings
+) -> tuple[NetworkState, np.ndarray, np.ndarray]:
+    """The network's state, its classes and its fitted read-out, checked against the settings."""
+    with folder.reading(NETWORK):
+        arrays = folder.read_arrays(NETWORK)
+        learned = {n: arrays[f"adaptation.{n}"] for n in settings.recipe.adaptation.learned}
+        state = NetworkState.of_arrays(arrays)
+        state = state._replace(memory={**state.memory, **learned})
+        classes, fitted = arrays["classes"], arrays["class_responses"]
+        check_arrays(settings, state, classes, fitted)
+    return state, classes, fitted
