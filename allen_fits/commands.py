@@ -230,6 +230,7 @@ def predict(
     recordings: Recordings,
     window: Annotated[str | None, text("The time to score, as in 10s:20s.  [default: all]")] = None,
     backend: Backend = "fused",
+    seed: Seed = 0,
 ) -> "Result":
     """Play a recording's stimuli to a fit, and score its spikes.
 
@@ -242,4 +243,5 @@ def predict(
 
     model = load_model(only_fit_in(fit))
     recording = load_recording(*recordings, **reading)
-    return prediction.predict(model, recording, time_span(window, "--window"), backend=backend)
+    span = time_span(window, "--window")
+    return prediction.predict(model, recording, span, backend=backend, seed=seed)

@@ -179,6 +179,10 @@ def test_the_command_compensates_saves_and_resumes(cli, saved, recording, trace,
     assert cli(*plain, "--compensation", files[1], "--resume").json == fitted
     assert "compensation" in cli(*plain, "--resume").err
     assert cli("predict", "a.json", files[0]).status == 0
+    first, again, other = (
+        cli("predict", "a.json", files[0], "--seed", seed, "--json").json for seed in (1, 1, 2)
+    )
+    assert first == again != other
 
 
 @pytest.mark.slow
