@@ -8,6 +8,8 @@ from brian2 import ms, pA
 
 from brianmodels import Model, get_model, simulate
 from brianmodels.backends.fused.population import generate
+from brianmodels.base.shell import as_typed
+from brianmodels.codegen.compiler import find_compiler
 
 CURRENT = np.full(500, 500) * pA
 
@@ -55,7 +57,7 @@ def test_damaged_statements_are_worked_out_again(kernels, tmp_path):
 
 def test_another_compiler_gets_its_own_kernel(kernels, monkeypatch):
     simulate(get_model("lif"), CURRENT)
-    monkeypatch.setenv("CXX", "c++ -DANOTHER")
+    monkeypatch.setenv("CXX", as_typed(*find_compiler().command, "-DANOTHER"))
     simulate(get_model("lif"), CURRENT)
     assert len(kernels()) == 2
 

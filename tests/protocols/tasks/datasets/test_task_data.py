@@ -2,6 +2,7 @@ import hashlib
 import io
 import re
 import shutil
+import sys
 import zipfile
 from pathlib import Path, PurePosixPath
 from types import SimpleNamespace
@@ -62,6 +63,7 @@ def test_folders_give_the_side_and_the_class(expected):
     assert list(filed(list(map(PurePosixPath, expected))).values()) == list(expected.values())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="making links needs special rights there")
 def test_linked_folders_are_read_and_unnamed_speakers_are_owned_up_to(words, tmp_path):
     (tmp_path / "high").symlink_to(words / "high")
     (tmp_path / "low").mkdir()
