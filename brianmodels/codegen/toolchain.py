@@ -14,7 +14,7 @@ _FLAGS = (
 _GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # fewer spills in the unrolled loops
 _UNIX_FLAGS = ("-fPIC", "-pthread", "-fvisibility=hidden")
 # On Windows, gcc keeps vectors of 32 bytes on a stack that it aligns only to 16.
-_MINGW_GCC_FLAGS = ("-Wa,-muse-unaligned-vector-move",)
+_MINGW_GCC_FLAGS = ("-Wa,-muse-unaligned-vector-move", "-Wno-psabi")
 _WITHOUT_MINGW_FLAGS = ("-DWITHOUT_MINGW", "-nostdlib", "-lucrtbase", "-lkernel32")
 _THIS_CPU_FLAGS = (("-march=native",), ("-mcpu=native",), ())
 
