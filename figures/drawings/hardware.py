@@ -23,7 +23,7 @@ _PAPERS_LUTS = {
 }
 _EXACT, _WIDER, _SHIFTS, _COARSE = "least width", "four bits wider", "with shifts", "coarse"
 _LOOKS: dict[str, dict[str, Any]] = {
-    _WIDER: {"marker": "o", "color": BLUE, "mfc": "white"},
+    _WIDER: {"marker": "^", "color": "black", "mfc": "white"},
     _EXACT: {"marker": "o", "color": BLUE},
     _SHIFTS: {"marker": "s", "color": VERMILION},
     _COARSE: {"marker": "D", "color": GREEN},
@@ -54,10 +54,10 @@ def _circuits(inputs: Inputs) -> Table:
 
 @figure("Koravuna et al., Table 1", (12, 6), HARDWARE)
 def hardware(canvas: Figure, inputs: Inputs) -> Table:
-    """What a larger circuit buys. Coarse circuits, with the paper's long step and no refractory
-    period, come near its sizes, but miss many of the model's spike times. With a fine step and four
-    spare bits, a circuit is several times as large and keeps nearly all of them. "With shifts"
-    rounds every factor to a power of two. The widest circuits were not routed."""
+    """What a larger circuit buys. Most coarse circuits, with the paper's long step and no
+    refractory period, come near its sizes, but they miss many of the model's spike times. With a
+    fine step and four spare bits, a circuit is several times as large and keeps nearly all of them.
+    "With shifts" rounds every factor to a power of two. The widest circuits were not routed."""
     table, panels = _circuits(inputs), canvas.subplots(1, len(_PANELS), sharey=True)
     for axes, (column, label) in zip(panels, _PANELS.items(), strict=True):
         for shift, (name, look) in zip(np.linspace(-0.27, 0.27, 4), _LOOKS.items(), strict=True):

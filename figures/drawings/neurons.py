@@ -84,9 +84,10 @@ def deckers_map(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Koravuna et al., Fig. 1", (13, 8))
 def koravuna_fig1(canvas: Figure, inputs: Inputs) -> Table:
-    """The paper's nine models under a pulse from 25 to 175 ms. IF-SFA, AdEx and Izhikevich's model
-    slow down, and the others fire evenly. The SRM is the paper's own, with a fixed threshold and a
-    reset. Each model has its own amplitude, since the paper's one input of 50 has no unit."""
+    """The paper's nine models under a pulse from 25 to 175 ms. IF-SFA, AdEx, the SRM and
+    Izhikevich's model slow down, and the others fire evenly. The SRM is the paper's own, with a
+    fixed threshold and a reset. Each model has its own amplitude, since the paper's one input of 50
+    has no unit."""
     timing = {"duration": 150 * ms, "onset": 25 * ms, "tail": 25 * ms}
     responses = {name: step_current(koravunas(name), **timing) for name in KORAVUNA}
     panels = list(grid_of(canvas, len(responses), 3))

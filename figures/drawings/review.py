@@ -99,8 +99,8 @@ def fi_curves(canvas: Figure, inputs: Inputs) -> Table:
 @figure("Ganguly et al. 2024, Tables 1 and 3", (8, 7.5))
 def cost(canvas: Figure, inputs: Inputs) -> Table:
     """The arithmetic in one time step of each adaptive model, and of `lif`. Adaptation can cost as
-    little as LIF does, and most models need less than twice as much. So that all are evaluated once
-    in a step, those that usually run with `rk4` are counted with forward Euler."""
+    little as LIF does, and most models need no more than twice as much. So that all are evaluated
+    once in a step, those that usually run with `rk4` are counted with forward Euler."""
     rows = []
     for name, model in {"lif": get_model("lif"), **_adaptive_models()}.items():
         once = replace(model, method="euler") if model.method == "rk4" else model

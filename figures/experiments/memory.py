@@ -81,8 +81,8 @@ def _experiment(
 
 
 STORE_RECALL = _experiment("store_recall", _store_recall, "0-4", 5)
-BELLEC_STORE_RECALL = _experiment("bellec_store_recall", _bellec, "0-2", 8)
+BELLEC_STORE_RECALL = _experiment("bellec_store_recall", _bellec, "0-2", 12)
 EVIDENCE = _experiment("evidence", _evidence, "0-1", 17)
 XOR = _experiment("xor", partial(_against_lif, DelayedXor(), 3), "0-2", 5)
-TWELVE_AX = _experiment("twelve_ax", partial(_against_lif, OneTwoAX(), 1), "0", 11)
+TWELVE_AX = _experiment("twelve_ax", partial(_against_lif, OneTwoAX(), 1), "0", 6)
 SEQUENTIAL_MNIST = _experiment("sequential_mnist", _sequential_mnist, "0", 75)
