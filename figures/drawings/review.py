@@ -107,11 +107,12 @@ def cost(canvas: Figure, inputs: Inputs) -> Table:
         count = count_operations(once)
         rows.append({"model": name, "operations": count.per_step} | count._asdict())
     table = table_of(sorted(rows, key=lambda row: row["operations"]))
-    axes, so_far = canvas.subplots(), np.zeros(len(rows))
+    axes, places, so_far = canvas.subplots(), np.arange(len(rows)), np.zeros(len(rows))
     for kind, (colour, _) in zip(_ARITHMETIC, SERIES, strict=False):
-        bars = axes.barh(range(len(rows)), table[kind], 0.7, so_far, color=colour, label=kind)
-        so_far = so_far + table[kind]
-    axes.bar_label(bars, table["operations"], padding=3, size=9)
+        counts = np.asarray(table[kind])
+        bars = axes.barh(places, counts, 0.7, so_far, color=colour, label=kind)
+        so_far = so_far + counts
+    axes.bar_label(bars, list(map(str, table["operations"])), padding=3, size=9)
     label_rows(bare(axes, xlabel="Arithmetic (operations per step)"), table["model"])
     axes.set_xlim(0, 1.07 * so_far.max())
     legend_of(canvas, axes)

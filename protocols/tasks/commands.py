@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from protocols.tasks.trainer.run import TrainedRun
 
 app = typer.Typer(help="Train a spiking network by gradient, with PyTorch.", no_args_is_help=True)
+_HIDDEN_HELP = "The hidden layers' sizes, as in 128,128."
 
 
 class _Plan(NamedTuple):
@@ -58,7 +59,7 @@ def _train(
     neuron: Annotated[str | None, text("As above, or any model's name or file.")] = None,
     delays: Annotated[str | None, text("none, learned or fixed.  [default: none]")] = None,
     learning: Annotated[str | None, text("bptt or eprop.  [default: bptt, or as above]")] = None,
-    hidden: Annotated[str | None, text("The hidden layers' sizes, as in 128,128.")] = None,
+    hidden: Annotated[str | None, typer.Option("--hidden", "--neurons", help=_HIDDEN_HELP)] = None,
     epochs: Annotated[int | None, typer.Option(help="At most; the best one is kept.")] = None,
     assignments: Assignments = None,
     seed: Annotated[int | None, typer.Option(help="Decides the result.  [default: 0]")] = None,
