@@ -82,6 +82,7 @@ plugins:
 nav:
   - Home:
       - index.md
+      - installing.md
   - Tutorials:
       - tutorials/README.md
       - tutorials/adaptation.md
