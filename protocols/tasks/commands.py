@@ -59,7 +59,7 @@ def _train(
     neuron: Annotated[str | None, text("As above, or any model's name or file.")] = None,
     delays: Annotated[str | None, text("none, learned or fixed.  [default: none]")] = None,
     learning: Annotated[str | None, text("bptt or eprop.  [default: bptt, or as above]")] = None,
-    hidden: Annotated[str | None, typer.Option("--hidden", "--neurons", help=_HIDDEN_HELP)] = None,
+    hidden: Annotated[str | None, text(_HIDDEN_HELP, "--hidden", "--neurons")] = None,
     epochs: Annotated[int | None, typer.Option(help="At most; the best one is kept.")] = None,
     assignments: Assignments = None,
     seed: Annotated[int | None, typer.Option(help="Decides the result.  [default: 0]")] = None,
