@@ -335,7 +335,7 @@ class Run(Displayed):
             The figure that was drawn on.
         """
         recipe = self.settings.recipe
-        title = f"{recipe.name}, {recipe.adaptation.name} adaptation"
+        title = f"{recipe.name}, adaptation: {recipe.adaptation.name}"
         shape, numbers = self.settings.image_shape, None
         if isinstance(recipe, ConvolutionalRecipe):
             shape = (recipe.window, recipe.window)
