@@ -91,5 +91,6 @@ def test_the_librarys_messages_name_no_flag():
             in_command_folder = path.parent.name in ("cli", "commands")
             is_command = in_command_folder or re.search("import (typer|argparse)", source)
             if not is_command and (flags := flags_named_in(source)):
-                found[str(path.relative_to(ROOT))] = flags
-    assert found == {}
+                found[path.relative_to(ROOT).as_posix()] = flags
+    # These two are arguments for nextpnr, which has flags of the same names as ours.
+    assert found == {"protocols/hardware/fpga_tools.py": {"--json", "--seed"}}
