@@ -1,6 +1,7 @@
 """Ganguly et al.'s review."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from brian2 import ms, mV
@@ -101,7 +102,7 @@ def cost(canvas: Figure, inputs: Inputs) -> Table:
     """The arithmetic in one time step of each adaptive model, and of `lif`. Adaptation can cost as
     little as LIF does, and most models need no more than twice as much. So that all are evaluated
     once in a step, those that usually run with `rk4` are counted with forward Euler."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, model in {"lif": get_model("lif"), **_adaptive_models()}.items():
         once = replace(model, method="euler") if model.method == "rk4" else model
         count = count_operations(once)

@@ -81,7 +81,8 @@ def _by_longest_delay(tables: Mapping[str, Table]) -> Table:
 @figure("Deckers et al. 2024, Fig. 4", (12, 6.5), SPEECH, LONGEST_DELAYS)
 def speech_learned(canvas: Figure, inputs: Inputs) -> Table:
     """What d-cAdLIF learns from spoken digits, over five seeds. Its four parameters start evenly
-    between their bounds, and its delays at zero. The last panel has a dot for each seed."""
+    between their bounds, and many neurons end with a or b near zero. Its delays start at zero, and
+    most stay short. The last panel has a dot for each seed, and a line through the means."""
     shares = means_by(inputs.tables["speech_learned"], ["learned", "layer", "value"], ["share"])
     *panels, last = canvas.subplots(2, 3).flat
     labels = {name: f"{name} (no unit)" for name in _LEARNED}

@@ -111,9 +111,10 @@ def homeostasis(canvas: Figure, inputs: Inputs) -> Table:
 
 @figure("Kachole et al. 2024, Tables II and III, on other data", (11, 4.2), SEGMENTATION)
 def segmentation(canvas: Figure, inputs: Inputs) -> Table:
-    """The share of events whose source is named rightly, in scenes of overlaid N-MNIST recordings.
-    This is not the paper's ESD data. The scene matters far more than the threshold does. Noise is
-    easy to name, so more of it raises the score."""
+    """The share of events whose source is named rightly, in scenes of overlaid N-MNIST recordings,
+    with one seed. This is not the paper's ESD data. The scene matters far more than the threshold
+    does. Noise is easy to name, so more of it raises the score. Guessing among the 11 classes would
+    give 9 %."""
     means = means_by(inputs.tables["segmentation"], ["network", "condition"], ["accuracy", "FR_m"])
     axes = canvas.subplots()
     _draw_thresholds(axes, means, "lif", list(dict.fromkeys(means["condition"])), "accuracy")
