@@ -89,7 +89,7 @@ def lsnn_method(task: MemoryTask, neuron: str | Model = "lsnn", **values: Any) -
     """Give the settings with which a memory task is learned, which are mostly its paper's.
 
     The network is one recurrent layer with no self-connections, under a read-out that is smoothed
-    with 20 ms. A small cost keeps each neuron's rate near 10 Hz.
+    with 20 ms. A small cost pulls each neuron's rate towards 10 Hz.
 
     Parameters
     ----------
