@@ -118,9 +118,11 @@ def classify_rows(run: Run, paths: Sequence[PathName]) -> Classified:
     code, names, tables = run.settings.code, [], []
     assert code is not None
     for path in map(user_path, paths):
-        require_file(path)
         if path.suffix.lower() not in SUFFIXES:
-            raise BrianModelsError(f"This run was trained on a table, and {path} is no CSV file.")
+            raise BrianModelsError(
+                f"This run was not trained on pictures. Give it a CSV file of rows, not {path}."
+            )
+        require_file(path)
         tables.append(read_rows(path, run.settings.reading.columns, len(code.lows)))
         names += [f"{path}, row {number + 1}" for number in range(len(tables[-1]))]
     rows = np.concatenate(tables)
