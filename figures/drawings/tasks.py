@@ -54,8 +54,9 @@ def _in_words(network: str) -> str:
 @figure("Kachole et al. 2024, Tables I and V", (11, 5.5), EVENTS, EVENT_BASELINES)
 def events(canvas: Figure, inputs: Inputs) -> Table:
     """Six thresholds on two membranes, trained on 850 recordings of N-MNIST, as means of three
-    seeds. The bars are 95 % intervals for 100 test recordings. They all overlap, so no threshold is
-    shown to be more accurate than the fixed one. MG, TRG and SE are ABN's three terms."""
+    seeds. The bars are 95 % intervals for 100 test recordings. No threshold is shown to be more
+    accurate than the fixed one, and ABN and BDETT need the most operations. MG, TRG and SE are
+    ABN's three terms."""
     measures = ["accuracy", "validation_accuracy", "spikes_per_neuron", "accumulates", "multiplies"]
     means = means_by(_joined(inputs, "events", "event_baselines"), ["network"], measures)
     names = [f"{kind}_{membrane}" for membrane in MEMBRANES for kind in _THRESHOLDS]
