@@ -44,12 +44,17 @@ class Job(NamedTuple):
         return self.data.read_bytes() if isinstance(self.data, Path) else self.data
 
 
+def _code_of(job: Job) -> object:
+    """A function that is defined in a loop is a new object each time, with the same code."""
+    return getattr(job.function, "__code__", job.function)
+
+
 def grouped_by_key(jobs: Iterable[Job]) -> dict[str, list[Job]]:
     """Jobs with one key run once and share the result, so they must call one function."""
     groups: dict[str, list[Job]] = {}
     for job in jobs:
         alike = groups.setdefault(job.key, [])
-        if alike and alike[0].function != job.function:
+        if alike and _code_of(alike[0]) != _code_of(job):
             raise BrianModelsError(
                 f"The jobs {alike[0].name!r} and {job.name!r} call different functions with the "
                 "same arguments, so their results could not be told apart."
