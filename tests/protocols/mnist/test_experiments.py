@@ -66,6 +66,7 @@ def test_given_weights_are_the_start_and_outlive_an_interruption(cli, small, tmp
 
 
 @pytest.mark.parametrize("start", ["images", "uniform"])
+@pytest.mark.slow
 def test_a_saved_run_trains_further_with_all_that_it_learned(cli, sample, start):
     recipe = RECIPE.replace(start=start, spread={"v_th": 1 * mV})
     first = train(recipe, "sample", images=500, seed=4, test_images=300)
@@ -94,6 +95,7 @@ def test_classes_come_one_after_another(bars):
         train(recipe, data, class_order=[7])
 
 
+@pytest.mark.slow
 def test_a_showing_is_what_brian2_does_with_its_input_spikes(small):
     recipe = RECIPE.replace(spread={"E_L": 1 * mV}, input_delay=2 * ms)
     run, image = train(recipe, small, precision="float64"), small.test.pixels[3]

@@ -13,6 +13,7 @@ def data(bars, tmp_path):
     return Dataset((bars["x_train"], bars["y_train"]), (bars["x_test"], bars["y_test"]))
 
 
+@pytest.mark.slow
 def test_a_sweep_is_its_runs_and_is_not_run_twice(cli, data, tmp_path):
     command = ["mnist", "sweep", *SMALL, "--vary", "potentiation=0.003,1e38", "--seeds", "2"]
     first = cli(*command, "--out", "grid")
